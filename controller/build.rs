@@ -1,0 +1,32 @@
+//! Builds the runtime library, so that the binary can embed it and needs nothing beside it.
+//!
+//! Stable Cargo cannot depend on another package's shared library, hence the nested build.
+
+use std::env;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+fn main() {
+    let variable = |name| env::var_os(name).unwrap_or_else(|| panic!("Cargo sets {name}"));
+    let workspace = Path::new(&variable("CARGO_MANIFEST_DIR")).join("..");
+    for input in ["Cargo.toml", "engine/Cargo.toml", "engine/src", "runtime"] {
+        println!("cargo::rerun-if-changed={}", workspace.join(input).display());
+    }
+
+    // OUT_DIR is TARGET/PROFILE/build/PACKAGE/out. One folder serves all the outer profiles.
+    let out = PathBuf::from(variable("OUT_DIR"));
+    let target = out.ancestors().nth(4).unwrap_or(&out).join("embedded");
+    let status = Command::new(variable("CARGO"))
+        .args(["build", "--package", "fcssc-runtime", "--profile", "runtime", "--target-dir"])
+        .arg(&target)
+        .current_dir(&workspace)
+        .env_remove("RUSTC_WORKSPACE_WRAPPER")
+        .env_remove("CARGO_BUILD_TARGET")
+        .status()
+        .expect("Cargo can run itself");
+    assert!(status.success(), "the runtime library did not build");
+
+    let library = out.join("libfcssc_runtime.so");
+    std::fs::copy(target.join("runtime/libfcssc_runtime.so"), &library).expect("the library was just built");
+    println!("cargo::rustc-env=FCSSC_RUNTIME_LIBRARY={}", library.display());
+}

@@ -1,0 +1,3 @@
+//! The `fcssc` command.
+
+fn main() {}

@@ -1,0 +1,3 @@
+//! Estimators.
+
+pub(crate) const JOBS: &[crate::job::wire::Kind] = &[];

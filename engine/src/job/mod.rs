@@ -1,0 +1,98 @@
+//! Work for a system, cut into numbered batches.
+//!
+//! A batch's answer depends on the job and the number alone, and answers are folded in the order
+//! of their numbers. So short runs are not favoured, and the number of workers changes no result.
+
+mod local;
+pub mod wire;
+
+use std::ops::ControlFlow;
+
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+pub use local::Local;
+
+use crate::{Facts, Fault, System};
+
+pub trait Job: Serialize + DeserializeOwned + 'static {
+    /// Tells this job from all others on the wire.
+    const KIND: &'static str;
+    type Answer: Serialize + DeserializeOwned;
+
+    /// Runs one batch. It should take some milliseconds: enough to hide the cost of a message, and
+    /// little enough that stopping wastes nothing.
+    fn run(&self, system: &mut dyn System, batch: u64) -> Result<Self::Answer, Fault>;
+}
+
+/// Every kind of job that a worker can be given.
+const KINDS: &[&[wire::Kind]] =
+    &[crate::estimate::JOBS, crate::learn::JOBS, crate::plan::JOBS, crate::trace::JOBS];
+
+/// Why work ended before its batches did.
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+pub enum Halt {
+    #[error("the time budget ran out; raise --budget")]
+    Budget,
+    #[error("interrupted")]
+    Interrupted,
+    #[error(transparent)]
+    Fault(#[from] Fault),
+}
+
+/// Takes the encoded answer of one batch, and says whether it wants more.
+pub type Fold<'a> = dyn FnMut(&[u8]) -> ControlFlow<()> + 'a;
+
+/// Whatever runs batches: processes on every core, or [`Local`].
+pub trait Workers {
+    /// Runs `batches` and folds their answers in that order, until they end or `fold` breaks.
+    /// Callers use the typed `run`.
+    fn dispatch(
+        &mut self,
+        order: &wire::Order,
+        batches: &mut dyn Iterator<Item = u64>,
+        fold: &mut Fold<'_>,
+    ) -> Result<(), Halt>;
+
+    /// The events of all batches folded so far.
+    fn events(&self) -> u64;
+
+    /// What those batches revealed about the program.
+    fn facts(&self) -> &Facts;
+
+    /// Tells the user, in a few words, what is going on.
+    fn announce(&mut self, _activity: &str) {}
+}
+
+impl dyn Workers + '_ {
+    /// Runs `batches` and folds their answers in that order, until they end or `fold` breaks.
+    pub fn run<J: Job>(
+        &mut self,
+        job: &J,
+        batches: impl IntoIterator<Item = u64>,
+        mut fold: impl FnMut(J::Answer) -> ControlFlow<()>,
+    ) -> Result<(), Halt> {
+        let mut garbled = Ok(());
+        self.dispatch(&wire::Order::new(job), &mut batches.into_iter(), &mut |bytes| {
+            wire::decode(bytes).map(&mut fold).unwrap_or_else(|fault| {
+                garbled = Err(fault.into());
+                ControlFlow::Break(())
+            })
+        })?;
+        garbled
+    }
+
+    /// The answers of all `batches`, in order.
+    pub fn collect<J: Job>(
+        &mut self,
+        job: &J,
+        batches: impl IntoIterator<Item = u64>,
+    ) -> Result<Vec<J::Answer>, Halt> {
+        let mut answers = Vec::new();
+        self.run(job, batches, |answer| {
+            answers.push(answer);
+            ControlFlow::Continue(())
+        })?;
+        Ok(answers)
+    }
+}

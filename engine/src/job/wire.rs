@@ -1,0 +1,116 @@
+//! The messages between the controller and a worker. Both come from one build, so the encoding is
+//! free to change, and nothing is stored in it.
+
+use std::io::{self, Read, Write};
+
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+
+use super::{Job, KINDS};
+use crate::launch::Launch;
+use crate::{Facts, Fault, Interner, System};
+
+/// The most names of one kind that a reply lists.
+const MAX_LISTED_NAMES: usize = 512;
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub enum ToWorker {
+    /// The first message. The worker replies with an empty answer once the program is set up.
+    Launch(Launch),
+    /// The job of the batches that follow. No reply.
+    Order(Order),
+    Batch(u64),
+}
+
+pub type FromWorker = Result<Reply, Fault>;
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Reply {
+    pub answer: Vec<u8>,
+    pub events: u64,
+    pub facts: Facts,
+}
+
+/// An encoded [`Job`].
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Order {
+    kind: String,
+    job: Vec<u8>,
+}
+
+impl Order {
+    pub fn new<J: Job>(job: &J) -> Self {
+        Self { kind: J::KIND.to_owned(), job: encode(job) }
+    }
+
+    /// Decodes the job, on the worker's side.
+    pub fn open(&self) -> Result<Task, Fault> {
+        let kind = KINDS.iter().copied().flatten().find(|kind| kind.name == self.kind);
+        (kind.ok_or_else(|| Fault(format!("internal error: no job is called {}", self.kind)))?.open)(
+            &self.job,
+        )
+    }
+}
+
+type Erased = dyn Fn(&mut dyn System, u64) -> Result<Vec<u8>, Fault>;
+
+/// A job of any kind, ready to run.
+pub struct Task(Box<Erased>);
+
+impl Task {
+    pub fn run(&self, system: &mut dyn System, batch: u64) -> FromWorker {
+        fn listed<Id: Copy + From<u32> + Into<u32>>(names: &Interner<Id>) -> impl Iterator<Item = String> {
+            names.shown().take(MAX_LISTED_NAMES).map(|(name, _)| name.to_owned())
+        }
+        let before = system.executed();
+        let answer = (self.0)(system, batch)?;
+        let mut facts = system.facts();
+        facts.symbols.extend(listed(&system.names().symbols));
+        facts.variables.extend(listed(&system.names().variables));
+        facts.sites.extend(listed(&system.names().sites));
+        Ok(Reply { answer, events: system.executed() - before, facts })
+    }
+}
+
+/// How to open the orders of one type of job.
+pub(crate) struct Kind {
+    name: &'static str,
+    open: fn(&[u8]) -> Result<Task, Fault>,
+}
+
+impl Kind {
+    pub(crate) const fn of<J: Job>() -> Self {
+        Self {
+            name: J::KIND,
+            open: |bytes| {
+                let job: J = decode(bytes)?;
+                Ok(Task(Box::new(move |system, batch| Ok(encode(&job.run(system, batch)?)))))
+            },
+        }
+    }
+}
+
+fn encode(value: &impl Serialize) -> Vec<u8> {
+    postcard::to_stdvec(value).expect("messages hold only sequences of known length")
+}
+
+pub(super) fn decode<T: DeserializeOwned>(bytes: &[u8]) -> Result<T, Fault> {
+    postcard::from_bytes(bytes).map_err(|error| {
+        Fault(format!("a worker's message is garbled ({error}); if the program writes outside its memory, use --checkpoint fork"))
+    })
+}
+
+/// Writes one message, in a single call where the stream allows.
+pub fn send(stream: &mut impl Write, message: &impl Serialize) -> io::Result<()> {
+    let body = encode(message);
+    let length = u32::try_from(body.len()).map_err(io::Error::other)?;
+    stream.write_all(&[&length.to_le_bytes(), body.as_slice()].concat())
+}
+
+pub fn receive<T: DeserializeOwned>(stream: &mut impl Read) -> io::Result<T> {
+    let mut length = [0; 4];
+    stream.read_exact(&mut length)?;
+    let mut body = vec![0; u32::from_le_bytes(length) as usize];
+    stream.read_exact(&mut body)?;
+    decode(&body).map_err(io::Error::other)
+}

@@ -1,0 +1,3 @@
+//! Learning a score.
+
+pub(crate) const JOBS: &[crate::job::wire::Kind] = &[];

@@ -1,0 +1,1 @@
+//! Properties and their monitors.

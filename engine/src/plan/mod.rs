@@ -1,0 +1,3 @@
+//! Planning and control.
+
+pub(crate) const JOBS: &[crate::job::wire::Kind] = &[];

@@ -1,0 +1,3 @@
+//! Runs written down event by event.
+
+pub(crate) const JOBS: &[crate::job::wire::Kind] = &[];

@@ -1,0 +1,1 @@
+//! The library that fcssc preloads into the program under test.
