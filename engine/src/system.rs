@@ -72,6 +72,12 @@ pub trait System {
     /// How many events `advance` has returned, over all runs.
     fn executed(&self) -> u64;
 
+    /// The work done over all runs, in units of about one cheap event. Batch sizes and the choice
+    /// of method follow it, so it depends on the runs alone, never on a clock or a mechanism.
+    fn effort(&self) -> u64 {
+        self.executed()
+    }
+
     /// What the runs so far have revealed about the program, apart from its names.
     fn facts(&self) -> Facts {
         Facts::default()

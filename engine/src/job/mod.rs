@@ -25,9 +25,25 @@ pub trait Job: Serialize + DeserializeOwned + 'static {
     fn run(&self, system: &mut dyn System, batch: u64) -> Result<Self::Answer, Fault>;
 }
 
+/// The [`System::effort`] after which a batch starts no further sample. Early batches are small,
+/// so that a slow program soon has an answer and little is lost when the budget ends.
+pub fn batch_effort(batch: u64) -> u64 {
+    const FULL: f64 = 200_000.0;
+    (16.0 * libm::pow(1.06, batch as f64)).min(FULL) as u64
+}
+
 /// Every kind of job that a worker can be given.
-const KINDS: &[&[wire::Kind]] =
-    &[crate::estimate::JOBS, crate::learn::JOBS, crate::plan::JOBS, crate::trace::JOBS];
+const KINDS: &[&[wire::Kind]] = &[
+    crate::estimate::JOBS,
+    crate::learn::JOBS,
+    crate::estimate::ams::JOBS,
+    crate::estimate::fixed::JOBS,
+    crate::estimate::cross_entropy::JOBS,
+    crate::score::JOBS,
+    crate::plan::JOBS,
+    crate::preflight::JOBS,
+    crate::trace::JOBS,
+];
 
 /// Why work ended before its batches did.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]

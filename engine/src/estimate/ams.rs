@@ -1,0 +1,3 @@
+//! The `ams` estimator.
+
+pub(crate) const JOBS: &[crate::job::wire::Kind] = &[];

@@ -1,0 +1,3 @@
+//! The `fixed` estimator.
+
+pub(crate) const JOBS: &[crate::job::wire::Kind] = &[];

@@ -1,0 +1,218 @@
+//! Sums of independent, unbiased samples of one probability, and the interval that they allow.
+
+use serde::{Deserialize, Serialize};
+
+use crate::Recipe;
+use statrs::distribution::{ContinuousCDF, StudentsT};
+
+/// The largest squared relative error of the variance at which an interval is believed. Neutron
+/// transport codes have long used this test, the "variance of the variance", with this limit.
+const MAX_VARIANCE_OF_VARIANCE: f64 = 0.1;
+
+/// The first four power sums of samples that are not negative. They are kept relative to the
+/// largest sample, since the fourth power of 1e-100 is not a double.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+struct Sums {
+    largest: f64,
+    powers: [f64; 4],
+}
+
+impl Sums {
+    fn add(&mut self, sample: f64) {
+        self.merge(&Self { largest: sample, powers: [1.0; 4] });
+    }
+
+    fn merge(&mut self, other: &Self) {
+        if other.largest == 0.0 {
+            return;
+        }
+        let largest = self.largest.max(other.largest);
+        let (mut ours, mut theirs) = (1.0, 1.0);
+        for (sum, other_sum) in self.powers.iter_mut().zip(other.powers) {
+            ours *= self.largest / largest;
+            theirs *= other.largest / largest;
+            *sum = *sum * ours + other_sum * theirs;
+        }
+        self.largest = largest;
+    }
+
+    /// The gamma interval of Fay and Feuer (1997) for a weighted count. Its upper end allows for
+    /// one more large sample than was seen, which is where plain normal intervals fall short. They
+    /// add the largest sample; this adds one of the size that carries the variance.
+    fn interval(&self, samples: u64, confidence: f64) -> [f64; 2] {
+        if self.largest == 0.0 || samples < 2 {
+            return [0.0, 1.0];
+        }
+        let count = samples as f64;
+        let [sum, squares, cubes, _] = self.powers;
+        let variance = ((squares - sum * sum / count) * count / (count - 1.0)).max(0.0);
+        let quantile = StudentsT::new(0.0, 1.0, (count - 1.0).min(1e4))
+            .expect("two samples")
+            .inverse_cdf(0.5 + confidence / 2.0);
+        // Wilson and Hilferty's approximation of a gamma quantile.
+        let gamma = |mean: f64, variance: f64, quantile: f64| {
+            let spread = variance.sqrt() / mean / 3.0;
+            (mean * (1.0 - spread * spread + quantile * spread).max(0.0).powi(3)) * self.largest / count
+        };
+        let extra = cubes / squares;
+        [gamma(sum, variance, -quantile), gamma(sum + extra, variance + extra * extra, quantile)]
+            .map(|end| end.min(1.0))
+    }
+}
+
+/// What an estimator has found so far. Tallies of disjoint batches add up.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Tally {
+    samples: u64,
+    hits: u64,
+    open: u64,
+    /// The weight that satisfied the property.
+    satisfied: Sums,
+    /// That weight together with the weight that was left undecided.
+    possible: Sums,
+    witness: Option<Recipe>,
+}
+
+impl Tally {
+    /// Adds one independent sample: the weight that satisfied the property, and the weight of the
+    /// runs that ended undecided. For a plain run each is 0 or 1.
+    pub fn add(&mut self, satisfied: f64, undecided: f64) {
+        self.samples += 1;
+        self.hits += u64::from(satisfied > 0.0);
+        self.open += u64::from(undecided > 0.0);
+        self.satisfied.add(satisfied);
+        self.possible.add(satisfied + undecided);
+    }
+
+    /// Keeps the first witness; `recipe` is not called for later ones.
+    pub fn offer_witness(&mut self, recipe: impl FnOnce() -> Recipe) {
+        self.witness.get_or_insert_with(recipe);
+    }
+
+    pub fn merge(&mut self, other: &Self) {
+        self.samples += other.samples;
+        self.hits += other.hits;
+        self.open += other.open;
+        self.satisfied.merge(&other.satisfied);
+        self.possible.merge(&other.possible);
+        if self.witness.is_none() {
+            self.witness.clone_from(&other.witness);
+        }
+    }
+
+    pub fn samples(&self) -> u64 {
+        self.samples
+    }
+
+    /// How many samples had satisfying weight.
+    pub fn hits(&self) -> u64 {
+        self.hits
+    }
+
+    /// How many samples had undecided weight.
+    pub fn open(&self) -> u64 {
+        self.open
+    }
+
+    pub fn witness(&self) -> Option<&Recipe> {
+        self.witness.as_ref()
+    }
+
+    pub fn mean(&self) -> f64 {
+        self.mean_of(&self.satisfied)
+    }
+
+    /// The probability that a run ends undecided.
+    pub fn undecided(&self) -> f64 {
+        if self.open == 0 { 0.0 } else { (self.mean_of(&self.possible) - self.mean()).max(0.0) }
+    }
+
+    fn mean_of(&self, sums: &Sums) -> f64 {
+        sums.powers[0] * sums.largest / self.samples.max(1) as f64
+    }
+
+    /// An asymptotic interval, whose upper end counts undecided weight as satisfying.
+    pub fn interval(&self, confidence: f64) -> [f64; 2] {
+        let [low, high] = self.decided_interval(confidence);
+        [low, if self.open == 0 { high } else { self.possible.interval(self.samples, confidence)[1] }]
+    }
+
+    /// An asymptotic interval for the satisfying weight alone.
+    pub fn decided_interval(&self, confidence: f64) -> [f64; 2] {
+        self.satisfied.interval(self.samples, confidence)
+    }
+
+    /// How many equal samples would be as informative as the unequal ones that hit.
+    pub fn effective_hits(&self) -> f64 {
+        let [sum, squares, ..] = self.satisfied.powers;
+        if self.hits == 0 { 0.0 } else { sum * sum / squares }
+    }
+
+    /// The part of the sum that comes from the largest sample.
+    pub fn largest_share(&self) -> f64 {
+        if self.hits == 0 { 0.0 } else { 1.0 / self.satisfied.powers[0] }
+    }
+
+    /// Whether a few samples carry the variance, so that the interval cannot be believed yet.
+    pub fn is_lopsided(&self) -> bool {
+        let [_, squares, _, fourths] = self.satisfied.powers;
+        fourths > MAX_VARIANCE_OF_VARIANCE * squares * squares
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Rng;
+
+    /// Hits one time in ten, with an exponential weight: the mean is `scale / 10`.
+    fn sampled(rng: &mut Rng, samples: u64, scale: f64) -> Tally {
+        let mut tally = Tally::default();
+        for _ in 0..samples {
+            tally.add(if rng.uniform() < 0.1 { scale * rng.exponential() } else { 0.0 }, 0.0);
+        }
+        tally
+    }
+
+    #[test]
+    fn intervals_cover_with_few_skewed_hits() {
+        let mut rng = Rng::new(1);
+        let covers = |[low, high]: [f64; 2]| low <= 1e-4 && 1e-4 <= high;
+        let covered = (0..2000).filter(|_| covers(sampled(&mut rng, 200, 1e-3).interval(0.95))).count();
+        // Three standard deviations below 95% of 2000.
+        assert!(covered >= 1871, "{covered} of 2000");
+    }
+
+    #[test]
+    fn tiny_probabilities_keep_their_precision() {
+        let [usual, tiny] = [1e-3, 1e-203].map(|scale| sampled(&mut Rng::new(2), 5000, scale));
+        assert!((tiny.interval(0.95)[1] * 1e200 / usual.interval(0.95)[1] - 1.0).abs() < 1e-9);
+        assert!(!tiny.is_lopsided());
+    }
+
+    #[test]
+    fn merging_equals_adding() {
+        let mut rng = Rng::new(3);
+        let mut halves = sampled(&mut rng, 500, 1e-3);
+        halves.merge(&sampled(&mut rng, 500, 1e-3));
+        let whole = sampled(&mut Rng::new(3), 1000, 1e-3);
+        assert_eq!((halves.samples(), halves.hits()), (whole.samples(), whole.hits()));
+        assert!((halves.interval(0.95)[1] / whole.interval(0.95)[1] - 1.0).abs() < 1e-12);
+    }
+
+    #[test]
+    fn one_huge_sample_makes_the_tally_lopsided() {
+        let mut tally = sampled(&mut Rng::new(4), 5000, 1e-3);
+        tally.add(0.1, 0.0);
+        assert!(tally.is_lopsided());
+    }
+
+    #[test]
+    fn undecided_weight_raises_only_the_upper_end() {
+        let mut tally = sampled(&mut Rng::new(5), 5000, 1e-3);
+        tally.add(0.0, 1.0);
+        assert!((tally.undecided() - 1.0 / 5001.0).abs() < 1e-12);
+        assert_eq!(tally.interval(0.95)[0], tally.decided_interval(0.95)[0]);
+        assert!(tally.interval(0.95)[1] > tally.mean() + tally.undecided());
+    }
+}

@@ -1,0 +1,3 @@
+//! Checks on a program before anything is estimated.
+
+pub(crate) const JOBS: &[crate::job::wire::Kind] = &[];
