@@ -1,3 +1,15 @@
-//! The `fcssc` command.
+use std::process::ExitCode;
 
-fn main() {}
+use clap::Parser;
+use fcssc::commands::Cli;
+use fcssc::terminal;
+
+fn main() -> ExitCode {
+    match Cli::parse().execute() {
+        Ok(exit) => exit.into(),
+        Err(error) => {
+            terminal::note(format_args!("error: {error}"));
+            error.exit().into()
+        }
+    }
+}

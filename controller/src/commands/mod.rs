@@ -1,0 +1,72 @@
+//! The command line. Each command is a module with its `Args`, whose doc comment is its help, and
+//! an `execute`.
+
+pub mod cc;
+pub mod check;
+pub mod completions;
+pub mod export;
+pub mod install_lib;
+pub mod learn;
+pub mod man;
+pub mod merge;
+pub mod native_worker;
+pub mod plan;
+pub mod replay;
+pub mod run;
+pub mod trace;
+
+use crate::error::{Error, Exit};
+
+const AFTER_HELP: &str = "\
+Examples:
+  fcssc run philosophers.c --prop 'F<=2s eat'     how likely is `eat` within two seconds?
+  fcssc run ./server --prop 'P<=1e-6 [ F crash ]' test a bound; the exit status is the verdict
+  fcssc replay fcssc-out/witness.json             show a run in which it happened
+
+Exit status: 0 answered or the test holds, 1 the test fails, 2 error, 3 inconclusive, 130 interrupted";
+
+/// A statistical model checker for real C and C++ programs
+#[derive(Debug, clap::Parser)]
+#[command(name = "fcssc", version, max_term_width = 110, after_help = AFTER_HELP)]
+pub struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Debug, clap::Subcommand)]
+enum Command {
+    Run(Box<run::Args>),
+    Replay(Box<replay::Args>),
+    Cc(Box<cc::Args>),
+    Check(Box<check::Args>),
+    Plan(Box<plan::Args>),
+    Trace(Box<trace::Args>),
+    Learn(Box<learn::Args>),
+    Export(Box<export::Args>),
+    Merge(Box<merge::Args>),
+    InstallLib(Box<install_lib::Args>),
+    Completions(Box<completions::Args>),
+    Man(Box<man::Args>),
+    #[command(hide = true)]
+    NativeWorker(Box<native_worker::Args>),
+}
+
+impl Cli {
+    pub fn execute(self) -> Result<Exit, Error> {
+        match self.command {
+            Command::Run(args) => run::execute(*args),
+            Command::Replay(args) => replay::execute(*args),
+            Command::Cc(args) => cc::execute(*args),
+            Command::Check(args) => check::execute(*args),
+            Command::Plan(args) => plan::execute(*args),
+            Command::Trace(args) => trace::execute(*args),
+            Command::Learn(args) => learn::execute(*args),
+            Command::Export(args) => export::execute(*args),
+            Command::Merge(args) => merge::execute(*args),
+            Command::InstallLib(args) => install_lib::execute(*args),
+            Command::Completions(args) => completions::execute(*args),
+            Command::Man(args) => man::execute(*args),
+            Command::NativeWorker(args) => native_worker::execute(*args),
+        }
+    }
+}

@@ -1,0 +1,17 @@
+//! The `fcssc` command: options, worker processes, stored files and output.
+//!
+//! This crate is a part of the `fcssc` binary, not a library for other programs.
+
+pub mod commands;
+pub mod error;
+pub mod model_file;
+pub mod native;
+pub mod options;
+pub mod preflight;
+pub mod program;
+pub mod reader;
+pub mod report;
+pub mod stored;
+pub mod sweep;
+pub mod terminal;
+pub mod witness;

@@ -1,0 +1,1 @@
+//! Runs on real threads and the real clock.

@@ -1,0 +1,1 @@
+//! One property at several values of a constant.

@@ -1,0 +1,33 @@
+//! Answers go to standard output, and all else to standard error. Unlike `println!`, nothing here
+//! panics when a pipe is closed or a disk is full.
+
+use std::fmt::Display;
+use std::io::{self, ErrorKind, Write};
+
+use fcssc_engine::Warning;
+use serde::Serialize;
+
+use crate::error::{Context, Error};
+
+/// Prints a line on standard output. A reader that has left, like `head`, is no error.
+pub fn print(line: impl Display) -> Result<(), Error> {
+    match writeln!(io::stdout().lock(), "{line}") {
+        Err(error) if error.kind() == ErrorKind::BrokenPipe => Ok(()),
+        written => written.context(|| "cannot write to standard output"),
+    }
+}
+
+/// Prints the one object of `--json`.
+pub fn print_json(value: &impl Serialize) -> Result<(), Error> {
+    print(serde_json::to_string(value).context(|| "cannot encode the result")?)
+}
+
+/// Prints a line on standard error.
+pub fn note(line: impl Display) {
+    // There is nowhere left to report a failure to.
+    let _ = io::stderr().write_all(format!("{line}\n").as_bytes());
+}
+
+pub fn warn(warning: &Warning) {
+    note(format_args!("warning: {} [{}]", warning.message, warning.code));
+}
