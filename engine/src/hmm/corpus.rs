@@ -2,8 +2,7 @@
 
 use std::cmp::Reverse;
 
-/// How many sequences are walked side by side.
-pub(super) const LANES: usize = 8;
+use super::lanes::{LANES, Lanes};
 
 /// Longer sequences are cut into pieces, which bounds the memory of the backward pass and spreads
 /// even a single sequence over all lanes and cores. Each cut loses one transition.
@@ -15,7 +14,7 @@ pub(super) struct Block {
     /// The symbols at each step. A lane whose piece has ended holds the size of the alphabet.
     pub steps: Vec<[u32; LANES]>,
     /// How many times each lane's piece occurs.
-    pub copies: [f64; LANES],
+    pub copies: Lanes,
     /// Whether each lane's piece begins its sequence.
     pub opens: [bool; LANES],
 }
@@ -40,10 +39,10 @@ impl Corpus {
 
         let blocks = distinct.chunks(LANES).map(|lanes| {
             let steps = vec![[alphabet as u32; LANES]; lanes[0][0].0.len()];
-            let mut block = Block { steps, copies: [0.0; LANES], opens: [false; LANES] };
+            let mut block = Block { steps, copies: Lanes::all(0.0), opens: [false; LANES] };
             for (lane, equal) in lanes.iter().enumerate() {
                 let (piece, opens) = equal[0];
-                (block.copies[lane], block.opens[lane]) = (equal.len() as f64, opens);
+                (block.copies.0[lane], block.opens[lane]) = (equal.len() as f64, opens);
                 block.steps.iter_mut().zip(piece).for_each(|(step, &symbol)| step[lane] = symbol);
             }
             block

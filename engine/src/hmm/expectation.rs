@@ -9,10 +9,8 @@ use std::thread;
 use pulp::{Arch, Simd, WithSimd};
 
 use super::Hmm;
-use super::corpus::{self, Block, LANES};
-
-/// One number for each sequence of a block.
-type Lanes = [f64; LANES];
+use super::corpus::{self, Block};
+use super::lanes::{Lanes, each_lane};
 
 /// The most shares into which the blocks are divided, whatever the number of threads.
 const MAX_SHARES: usize = 64;
@@ -111,6 +109,9 @@ impl WithSimd for Pass<'_> {
             2 => self.count(2),
             3 => self.count(3),
             4 => self.count(4),
+            5 => self.count(5),
+            6 => self.count(6),
+            7 => self.count(7),
             8 => self.count(8),
             states => self.count(states),
         }
@@ -122,72 +123,60 @@ impl Pass<'_> {
     fn count(&self, states: usize) -> Counts {
         let mut counts = Counts::zero(self.tables);
         let longest = self.blocks.iter().map(|block| block.steps.len()).max().unwrap_or(0);
-        let mut beliefs = vec![[0.0; LANES]; longest * states];
-        let mut scales = vec![[0.0; LANES]; longest];
-        let mut pairs = vec![[0.0; LANES]; states * states];
+        let mut beliefs = vec![Lanes::all(0.0); longest * states];
+        let mut evidence = beliefs.clone();
+        let mut pairs = vec![Lanes::all(0.0); states * states];
         for block in self.blocks {
-            counts.log_likelihood += self.forward(states, block, &mut beliefs, &mut scales);
-            self.backward(states, block, &beliefs, &scales, &mut pairs, &mut counts);
+            let cells = block.steps.len() * states;
+            let (beliefs, evidence) = (&mut beliefs[..cells], &mut evidence[..cells]);
+            counts.log_likelihood += self.forward(states, block, beliefs, evidence);
+            self.backward(states, block, beliefs, evidence, &mut pairs, &mut counts);
         }
         for ((count, pair), chance) in counts.transition.iter_mut().zip(&pairs).zip(&self.tables.transition) {
-            *count = chance * pair.iter().sum::<f64>();
+            *count = chance * pair.sum();
         }
         counts
     }
 
-    /// The chance that each state emits each lane's symbol, into `chances`.
+    /// Fills in each step's belief, and its evidence: the chance that each state emits the step's
+    /// symbol, over the chance of that symbol. Returns the log-likelihood.
     #[inline(always)]
-    fn emissions(&self, symbols: &[u32; LANES], chances: &mut [Lanes]) {
-        let states = chances.len();
-        let rows: [&[f64]; LANES] =
-            lanes(|lane| &self.tables.emission[symbols[lane] as usize * states..][..states]);
-        for (state, chance) in chances.iter_mut().enumerate() {
-            *chance = lanes(|lane| rows[lane][state]);
-        }
-    }
-
-    /// Fills in the belief after each step and the factor that normalised it. Returns the log-likelihood.
-    #[inline(always)]
-    fn forward(&self, states: usize, block: &Block, beliefs: &mut [Lanes], scales: &mut [Lanes]) -> f64 {
-        let transition = &self.tables.transition[..states * states];
+    fn forward(&self, states: usize, block: &Block, beliefs: &mut [Lanes], evidence: &mut [Lanes]) -> f64 {
+        let Tables { initial, transition, emission, .. } = self.tables;
+        let transition = &transition[..states * states];
+        let logarithm = |factor: Lanes| (block.copies * Lanes::new(|lane| libm::log(factor.0[lane]))).sum();
+        let (mut likelihood, mut log_likelihood) = (Lanes::all(1.0), 0.0);
         let mut previous: Option<&[Lanes]> = None;
-        let (mut likelihood, mut log_likelihood) = ([1.0; LANES], 0.0);
-        let logarithm = |likelihood: Lanes| -> f64 {
-            likelihood.iter().zip(block.copies).map(|(&factor, copies)| copies * libm::log(factor)).sum()
-        };
-        for ((symbols, belief), scale) in block.steps.iter().zip(beliefs.chunks_exact_mut(states)).zip(scales)
-        {
-            self.emissions(symbols, belief);
-            let mut total = [0.0; LANES];
-            for (to, chance) in belief.iter_mut().enumerate() {
-                let mut prior = [0.0; LANES];
-                if let Some(previous) = previous {
-                    for from in 0..states {
-                        prior = add(prior, mul(previous[from], [transition[from * states + to]; LANES]));
+        let cells = beliefs.chunks_exact_mut(states).zip(evidence.chunks_exact_mut(states));
+        for (symbols, (belief, evidence)) in block.steps.iter().zip(cells) {
+            let rows = each_lane(|lane| &emission[symbols[lane] as usize * states..][..states]);
+            let mut total = Lanes::all(0.0);
+            for to in 0..states {
+                belief[to] = match previous {
+                    Some(previous) => (1..states)
+                        .fold(previous[0] * Lanes::all(transition[to]), |sum, from| {
+                            sum + previous[from] * Lanes::all(transition[from * states + to])
+                        }),
+                    None => {
+                        Lanes::new(|lane| if block.opens[lane] { initial[to] } else { 1.0 / states as f64 })
                     }
-                } else {
-                    prior =
-                        lanes(
-                            |lane| {
-                                if block.opens[lane] { self.tables.initial[to] } else { 1.0 / states as f64 }
-                            },
-                        );
-                }
-                *chance = mul(*chance, prior);
-                total = add(total, *chance);
+                };
+                evidence[to] = Lanes::new(|lane| rows[lane][to]);
+                total = total + belief[to] * evidence[to];
             }
-            total = lanes(|lane| if total[lane] > LEAST_LIKELIHOOD { total[lane] } else { LEAST_LIKELIHOOD });
-            *scale = lanes(|lane| 1.0 / total[lane]);
-            for chance in belief.iter_mut() {
-                *chance = mul(*chance, *scale);
+            total = total + Lanes::all(LEAST_LIKELIHOOD);
+            let scale = Lanes::new(|lane| 1.0 / total.0[lane]);
+            for state in 0..states {
+                evidence[state] = evidence[state] * scale;
+                belief[state] = belief[state] * evidence[state];
             }
             previous = Some(belief);
 
             // Logarithms are dear, so they are taken only when the product nears underflow.
-            likelihood = mul(likelihood, total);
-            if likelihood.iter().fold(false, |low, &factor| low | (factor < 1e-200)) {
+            likelihood = likelihood * total;
+            if likelihood.0.iter().fold(false, |low, &factor| low | (factor < 1e-200)) {
                 log_likelihood += logarithm(likelihood);
-                likelihood = [1.0; LANES];
+                likelihood = Lanes::all(1.0);
             }
         }
         log_likelihood + logarithm(likelihood)
@@ -200,65 +189,43 @@ impl Pass<'_> {
         states: usize,
         block: &Block,
         beliefs: &[Lanes],
-        scales: &[Lanes],
+        evidence: &mut [Lanes],
         pairs: &mut [Lanes],
         counts: &mut Counts,
     ) {
         let (transition, pairs) = (&self.tables.transition[..states * states], &mut pairs[..states * states]);
-        let mut scratch = vec![block.copies; 2 * states];
-        let (futures, arrivals) = scratch.split_at_mut(states);
-        let arrivals = &mut arrivals[..states];
-        for (step, symbols) in block.steps.iter().enumerate().rev() {
-            let belief = &beliefs[step * states..][..states];
-            for (lane, &symbol) in symbols.iter().enumerate() {
-                let row = &mut counts.emission[symbol as usize * states..][..states];
-                for state in 0..states {
-                    row[state] += belief[state][lane] * futures[state][lane];
-                }
-            }
-            if step == 0 {
-                for (state, count) in counts.initial.iter_mut().enumerate() {
-                    let posterior = mul(belief[state], futures[state]);
-                    *count +=
-                        (0..LANES).filter(|&lane| block.opens[lane]).map(|lane| posterior[lane]).sum::<f64>();
-                }
-                break;
-            }
-
-            self.emissions(symbols, arrivals);
-            for state in 0..states {
-                arrivals[state] = mul(mul(arrivals[state], scales[step]), futures[state]);
-            }
-            let running = lanes(|lane| if symbols[lane] == self.tables.ended { 0.0 } else { 1.0 });
-            let previous = &beliefs[(step - 1) * states..][..states];
+        let mut futures = vec![block.copies; states];
+        let futures = &mut futures[..states];
+        let cells = beliefs.chunks_exact(states).zip(evidence.chunks_exact_mut(states));
+        let mut later: Option<(Lanes, &[Lanes])> = None;
+        for (symbols, (belief, evidence)) in block.steps.iter().zip(cells).rev() {
+            let rows = each_lane(|lane| symbols[lane] as usize * states);
             for from in 0..states {
-                let departure = mul(previous[from], running);
-                let mut future = [0.0; LANES];
-                for (to, &arrival) in arrivals.iter().enumerate() {
-                    let pair = from * states + to;
-                    pairs[pair] = add(pairs[pair], mul(departure, arrival));
-                    future = add(future, mul(arrival, [transition[pair]; LANES]));
+                if let Some((running, arrivals)) = later {
+                    let departure = belief[from] * running;
+                    let mut future = Lanes::all(0.0);
+                    for (to, &arrival) in arrivals[..states].iter().enumerate() {
+                        let pair = from * states + to;
+                        pairs[pair] = pairs[pair] + departure * arrival;
+                        future = future + arrival * Lanes::all(transition[pair]);
+                    }
+                    futures[from] = future;
                 }
-                futures[from] = future;
+                evidence[from] = evidence[from] * futures[from];
             }
+            for (lane, row) in rows.into_iter().enumerate() {
+                for (state, count) in counts.emission[row..][..states].iter_mut().enumerate() {
+                    *count += belief[state].0[lane] * futures[state].0[lane];
+                }
+            }
+            let running = Lanes::new(|lane| if symbols[lane] == self.tables.ended { 0.0 } else { 1.0 });
+            later = Some((running, evidence));
+        }
+        let opens = Lanes::new(|lane| if block.opens[lane] { 1.0 } else { 0.0 });
+        for (state, count) in counts.initial.iter_mut().enumerate() {
+            *count += (opens * beliefs[state] * futures[state]).sum();
         }
     }
-}
-
-/// Like `array::from_fn`, but sure to be inlined, and so compiled for the caller's vector instructions.
-#[inline(always)]
-fn lanes<T>(lane: impl Fn(usize) -> T) -> [T; LANES] {
-    [lane(0), lane(1), lane(2), lane(3), lane(4), lane(5), lane(6), lane(7)]
-}
-
-#[inline(always)]
-fn add(a: Lanes, b: Lanes) -> Lanes {
-    lanes(|lane| a[lane] + b[lane])
-}
-
-#[inline(always)]
-fn mul(a: Lanes, b: Lanes) -> Lanes {
-    lanes(|lane| a[lane] * b[lane])
 }
 
 #[cfg(test)]

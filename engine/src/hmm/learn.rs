@@ -2,16 +2,26 @@
 //!
 //! Algorithm 1 of Kalajdzic and others (2014) climbs from one random start. Here several starts
 //! climb for a few iterations on a sample of the data, and only the best goes on to the top. Sizes
-//! are compared by the Bayesian information criterion, counting only the parameters in use.
+//! are compared on all the data by the Bayesian information criterion, counting only the
+//! parameters in use. Steps lengthen while they succeed (Salakhutdinov and Roweis, 2003), which
+//! carries a climb over the plateaus on which plain EM would stop.
 
 use super::corpus::{Block, Corpus};
 use super::expectation::{Counts, expect};
 use super::{Hmm, MAX_STATES, normalise};
 use crate::{Rng, derive_seed};
 
-/// The iterations and the symbols on which starts are compared.
-const TRIAL_ITERATIONS: usize = 8;
-const TRIAL_SYMBOLS: usize = 24_000;
+/// The iterations after which starts are compared.
+const TRIAL_ITERATIONS: usize = 6;
+
+/// The iterations on all the data after which sizes are compared.
+const SETTLING_ITERATIONS: usize = 2;
+
+/// A climb ends after this many iterations in a row that gain too little.
+const IDLE_ITERATIONS: usize = 3;
+
+/// The longest step, in steps of plain EM.
+const MAX_STRIDE: f64 = 32.0;
 
 /// The search ends after this many sizes in a row that are no better.
 const PATIENCE: usize = 2;
@@ -24,12 +34,16 @@ pub struct Options {
     pub max_states: usize,
     /// How many starts are tried for each number of states.
     pub restarts: usize,
-    /// The most iterations from one start.
+    /// About how many symbols the search for the best start looks at.
+    pub sample: usize,
+    /// The most iterations of one climb.
     pub iterations: usize,
-    /// Climbing ends when an iteration gains less log-likelihood than this for each symbol.
+    /// A gain in log-likelihood of less than this for each symbol is too little to go on for.
     pub tolerance: f64,
     /// Added to every expected count, so that nothing unseen becomes impossible.
     pub pseudocount: f64,
+    /// The factor by which each successful step lengthens the next; 1 is plain EM.
+    pub acceleration: f64,
     pub seed: u64,
     /// Changes the time taken, never the result.
     pub threads: usize,
@@ -41,9 +55,11 @@ impl Default for Options {
             states: None,
             max_states: 12,
             restarts: 4,
-            iterations: 100,
-            tolerance: 2e-6,
+            sample: 24_000,
+            iterations: 40,
+            tolerance: 1e-5,
             pseudocount: 1e-3,
+            acceleration: 1.6,
             seed: 0,
             threads: 1,
         }
@@ -55,19 +71,39 @@ impl Default for Options {
 pub struct Fit {
     pub hmm: Hmm,
     pub log_likelihood: f64,
-    /// How many times the model was updated.
+    /// How many steps the last climb tried.
     pub iterations: usize,
     /// How many free parameters the sequences bear on.
     parameters: usize,
+    /// The state that leaves most about its symbols and successors unexplained.
+    vaguest: usize,
+}
+
+impl Fit {
+    fn new(hmm: Hmm, counts: &Counts, iterations: usize) -> Self {
+        let states = hmm.states();
+        let emissions = &counts.emission[..states * hmm.symbols.len()];
+        let cells = counts.initial.iter().chain(&counts.transition).chain(emissions);
+        // Each row loses one degree of freedom to its sum, but even an unused state has a price.
+        let parameters = cells.filter(|&&count| count > 0.5).count().max(2 * states) - states;
+        let surprise = |state: usize| -> f64 {
+            let chances = hmm.transition[state].iter().chain(&hmm.emission[state]);
+            let entropy: f64 =
+                chances.map(|&chance| -chance * libm::log(chance.max(f64::MIN_POSITIVE))).sum();
+            entropy * emissions.iter().skip(state).step_by(states).sum::<f64>()
+        };
+        let vaguest = (0..states).max_by(|&a, &b| surprise(a).total_cmp(&surprise(b))).unwrap_or(0);
+        Self { hmm, log_likelihood: counts.log_likelihood, iterations, parameters, vaguest }
+    }
 }
 
 impl Hmm {
     /// Learns a model of `sequences`, whose entries are places in `alphabet`, which is not empty.
     pub fn learn(alphabet: &[String], sequences: &[Vec<u32>], options: &Options) -> Fit {
         let corpus = Corpus::new(alphabet.len(), sequences);
-        let search = Search { alphabet, sample: corpus.sample(TRIAL_SYMBOLS), corpus, options };
+        let search = Search { alphabet, sample: corpus.sample(options.sample), corpus, options };
         match options.states {
-            Some(states) => search.fit(states.clamp(1, MAX_STATES), None),
+            Some(states) => search.finish(search.fit(states.clamp(1, MAX_STATES), None)),
             None => search.choose_states(),
         }
     }
@@ -75,42 +111,51 @@ impl Hmm {
     /// Climbs from this model alone. The entries of `sequences` are places among its symbols.
     pub fn refine(self, sequences: &[Vec<u32>], options: &Options) -> Fit {
         let corpus = Corpus::new(self.symbols.len(), sequences);
-        climb(self, &corpus.blocks, options.iterations, options.tolerance * corpus.length(), options)
+        climb(self, &corpus.blocks, options.iterations, options)
     }
 
-    /// The M-step. A row that nothing was counted for stays as it is.
-    fn maximise(&mut self, counts: &Counts, pseudocount: f64) {
-        let states = self.states();
+    /// The M-step, made `stride` times as long on a logarithmic scale. A row that nothing was
+    /// counted for stays as it is.
+    fn maximised(&self, counts: &Counts, pseudocount: f64, stride: f64) -> Self {
         let update = |row: &mut [f64], count: &dyn Fn(usize) -> f64| {
-            if (0..row.len()).any(|index| count(index) > 0.0) {
-                row.iter_mut().enumerate().for_each(|(index, entry)| *entry = count(index) + pseudocount);
+            let total: f64 = (0..row.len()).map(count).sum();
+            if total > 0.0 {
+                for (index, entry) in row.iter_mut().enumerate() {
+                    let target = (count(index) + pseudocount) / total;
+                    let change = (target / entry.max(f64::MIN_POSITIVE)).clamp(0.5, 2.0);
+                    *entry = (target * libm::pow(change, stride - 1.0)).max(pseudocount / total);
+                }
                 normalise(row);
             }
         };
-        update(&mut self.initial, &|state| counts.initial[state]);
+        let (mut next, states) = (self.clone(), self.states());
+        update(&mut next.initial, &|state| counts.initial[state]);
         for state in 0..states {
-            update(&mut self.transition[state], &|to| counts.transition[state * states + to]);
-            update(&mut self.emission[state], &|symbol| counts.emission[symbol * states + state]);
+            update(&mut next.transition[state], &|to| counts.transition[state * states + to]);
+            update(&mut next.emission[state], &|symbol| counts.emission[symbol * states + state]);
         }
+        next
     }
 }
 
-/// Improves `hmm` until an iteration gains less than `least_gain`.
-fn climb(mut hmm: Hmm, blocks: &[Block], limit: usize, least_gain: f64, options: &Options) -> Fit {
-    let (mut before, mut iterations) = (f64::NEG_INFINITY, 0);
-    loop {
-        let counts = expect(&hmm, blocks, options.threads);
-        let log_likelihood = counts.log_likelihood;
-        if iterations == limit || log_likelihood - before < least_gain {
-            let emissions = &counts.emission[..hmm.states() * hmm.symbols.len()];
-            let cells = counts.initial.iter().chain(&counts.transition).chain(emissions);
-            // Each row loses one degree of freedom to its sum, but even an unused state has a price.
-            let parameters = cells.filter(|&&count| count > 0.5).count().max(2 * hmm.states()) - hmm.states();
-            return Fit { hmm, log_likelihood, iterations, parameters };
+/// Tries at most `limit` steps up from `hmm`.
+fn climb(mut hmm: Hmm, blocks: &[Block], limit: usize, options: &Options) -> Fit {
+    let mut counts = expect(&hmm, blocks, options.threads);
+    let symbols: f64 = counts.emission[..hmm.states() * hmm.symbols.len()].iter().sum();
+    let (mut stride, mut iterations, mut idle) = (1.0, 0, 0);
+    while iterations < limit && idle < IDLE_ITERATIONS {
+        let next = hmm.maximised(&counts, options.pseudocount, stride);
+        let next_counts = expect(&next, blocks, options.threads);
+        let gain = next_counts.log_likelihood - counts.log_likelihood;
+        if gain >= 0.0 || stride == 1.0 {
+            (hmm, counts, stride) = (next, next_counts, (stride * options.acceleration).min(MAX_STRIDE));
+            idle = if gain > options.tolerance * symbols { 0 } else { idle + 1 };
+        } else {
+            stride = 1.0;
         }
-        hmm.maximise(&counts, options.pseudocount);
-        (before, iterations) = (log_likelihood, iterations + 1);
+        iterations += 1;
     }
+    Fit::new(hmm, &counts, iterations)
 }
 
 struct Search<'a> {
@@ -124,13 +169,14 @@ impl Search<'_> {
     fn choose_states(&self) -> Fit {
         let price = 0.5 * libm::log(self.corpus.length().max(2.0));
         let merit = |fit: &Fit| fit.log_likelihood - price * fit.parameters as f64;
-        let mut best = self.fit(1, None);
-        let mut smaller = best.hmm.clone();
+        let mut best = self.finish(self.fit(1, None));
+        let mut latest = best.clone();
         for states in 2..=self.options.max_states.min(MAX_STATES) {
-            let fit = self.fit(states, Some(&smaller));
-            smaller = fit.hmm.clone();
-            if merit(&fit) > merit(&best) {
-                best = fit;
+            let hmm = self.fit(states, Some(&latest));
+            latest = climb(hmm, &self.corpus.blocks, SETTLING_ITERATIONS, self.options);
+            if merit(&latest) > merit(&best) {
+                latest = self.finish(latest.hmm);
+                best = latest.clone();
             } else if states >= best.hmm.states() + PATIENCE {
                 break;
             }
@@ -138,20 +184,27 @@ impl Search<'_> {
         best
     }
 
-    /// The best model found with this many states, given the best with one fewer.
-    fn fit(&self, states: usize, smaller: Option<&Hmm>) -> Fit {
-        let Options { restarts, iterations, tolerance, seed, .. } = *self.options;
+    fn finish(&self, hmm: Hmm) -> Fit {
+        climb(hmm, &self.corpus.blocks, self.options.iterations, self.options)
+    }
+
+    /// The best model of the sample with this many states, given the best with one fewer.
+    fn fit(&self, states: usize, smaller: Option<&Fit>) -> Hmm {
+        let Options { restarts, iterations, seed, .. } = *self.options;
         let mut rng = Rng::new(derive_seed(seed, states as u64));
         let trials = (0..if states == 1 { 1 } else { restarts.max(1) }).map(|trial| {
             let start = match smaller {
                 _ if trial == 0 => self.start_by_symbol(states, &mut rng),
-                Some(smaller) if trial % 2 == 1 => with_a_state_split(smaller, &mut rng),
+                Some(Fit { hmm, vaguest, .. }) if trial == 1 => with_a_twin(hmm, *vaguest, &mut rng),
+                Some(Fit { hmm, .. }) if trial % 2 == 1 => {
+                    with_a_twin(hmm, rng.below(hmm.states()), &mut rng)
+                }
                 _ => self.start_at_random(states, trial % 4 < 3, &mut rng),
             };
-            climb(start, &self.sample, TRIAL_ITERATIONS.min(iterations), 0.0, self.options)
+            climb(start, &self.sample, TRIAL_ITERATIONS.min(iterations), self.options)
         });
         let best = trials.max_by(|a, b| a.log_likelihood.total_cmp(&b.log_likelihood)).expect("one trial");
-        climb(best.hmm, &self.corpus.blocks, iterations, tolerance * self.corpus.length(), self.options)
+        climb(best.hmm, &self.sample, iterations, self.options).hmm
     }
 
     /// `sticky` states tend to last, as the modes of a program do.
@@ -184,10 +237,10 @@ impl Search<'_> {
     }
 }
 
-/// The model in which a random state shares its arrivals with a new, somewhat different twin.
-fn with_a_state_split(hmm: &Hmm, rng: &mut Rng) -> Hmm {
-    let (mut hmm, state) = (hmm.clone(), rng.below(hmm.states()));
-    hmm.transition.push(hmm.transition[state].clone());
+/// The model in which `state` shares its arrivals with a new, somewhat different twin.
+fn with_a_twin(hmm: &Hmm, state: usize, rng: &mut Rng) -> Hmm {
+    let mut hmm = hmm.clone();
+    hmm.transition.push(shaken(&hmm.transition[state], rng));
     hmm.emission.push(shaken(&hmm.emission[state], rng));
     for row in hmm.transition.iter_mut().chain([&mut hmm.initial]) {
         let moved = row[state] * (0.1 + 0.8 * rng.uniform());

@@ -3,6 +3,7 @@
 mod corpus;
 mod expectation;
 mod filter;
+mod lanes;
 mod learn;
 mod particles;
 #[cfg(test)]
