@@ -1,1 +1,33 @@
-//! Properties and their monitors.
+//! Properties of runs: their text, and the judging of a run against one, event by event.
+//!
+//! Text becomes a [`Property`] (`lexer`, `parser`). Its [`Formula`] is bound to one worker's names
+//! (`plan`) and followed by a [`Monitor`], whose states (`obligations`) form an automaton that is
+//! built as runs explore it (`automaton`). A [`Judge`] drives a system past a monitor.
+
+mod aggregate;
+mod arithmetic;
+mod automaton;
+mod condition;
+mod display;
+mod formula;
+mod goal;
+mod guidance;
+mod judge;
+mod lexer;
+mod monitor;
+mod nested;
+mod obligations;
+mod parser;
+mod plan;
+mod property;
+mod spelling;
+
+pub use arithmetic::{Arithmetic, BoundExpression, Expression, Function, Operator};
+pub use formula::{Bound, Formula, Frequency, Relation, Statistic, Summary};
+pub use goal::{Goal, Outcome};
+pub use guidance::Key;
+pub use judge::Judge;
+pub use lexer::ParseError;
+pub use monitor::Monitor;
+pub use property::{Property, Query, Threshold};
+pub use spelling::unknown_names;
