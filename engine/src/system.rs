@@ -7,7 +7,7 @@ use std::rc::Rc;
 use serde::{Deserialize, Serialize};
 
 use crate::chance::Chance;
-use crate::{Change, Names, Recipe, Symbol, Warning};
+use crate::{Change, Names, Recipe, Symbol, Variable, Warning};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Event {
@@ -51,6 +51,11 @@ pub trait System {
 
     /// The variables at the latest event. Read them with [`crate::Variable::read`].
     fn values(&self) -> &[f64];
+
+    /// Whether the present run has set `variable`, up to its latest event.
+    fn is_set(&self, variable: Variable) -> bool {
+        variable.read(self.values()) != 0.0
+    }
 
     /// Changes the rest of the run. Like `save`, this is for the moment just after `start`,
     /// `restore` or an event.
