@@ -3,6 +3,7 @@
 use std::path::Path;
 
 use fcssc_engine::Recipe;
+use fcssc_engine::logic::Goal;
 use serde::{Deserialize, Serialize};
 
 use crate::error::Error;
@@ -13,6 +14,8 @@ use crate::stored::{self, Stored};
 pub struct Witness {
     /// What the run satisfies, in the syntax of `--prop`.
     pub property: String,
+    /// The property with the limits under which it was judged; `None` for the default limits.
+    pub goal: Option<Goal>,
     pub program: Target,
     pub recipe: Recipe,
 }
@@ -23,7 +26,7 @@ impl Stored for Witness {
 
 impl Witness {
     pub fn new(program: &Program, property: &str, recipe: Recipe) -> Self {
-        Self { property: property.to_owned(), program: program.target().clone(), recipe }
+        Self { property: property.to_owned(), goal: None, program: program.target().clone(), recipe }
     }
 
     pub fn write(&self, path: &Path) -> Result<(), Error> {
