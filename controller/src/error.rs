@@ -62,6 +62,12 @@ impl From<Fault> for Error {
     }
 }
 
+impl From<Error> for Fault {
+    fn from(error: Error) -> Self {
+        Self(error.message)
+    }
+}
+
 impl From<Halt> for Error {
     fn from(halt: Halt) -> Self {
         let exit = match halt {

@@ -4,14 +4,19 @@
 
 pub mod commands;
 pub mod error;
+pub mod interrupt;
 pub mod model_file;
 pub mod native;
+pub mod numbers;
 pub mod options;
 pub mod preflight;
 pub mod program;
+pub mod progress;
 pub mod reader;
 pub mod report;
 pub mod stored;
 pub mod sweep;
 pub mod terminal;
+pub mod trace_file;
 pub mod witness;
+pub mod workers;

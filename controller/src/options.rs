@@ -5,6 +5,10 @@ use std::num::NonZero;
 use std::path::PathBuf;
 use std::time::Duration;
 
+use fcssc_engine::logic::Property;
+
+use crate::error::Error;
+
 /// The time that a command takes at most, unless `--budget` says otherwise.
 pub const DEFAULT_BUDGET: Duration = Duration::from_secs(60);
 
@@ -61,6 +65,11 @@ impl OutputArgs {
 /// How many cores this process may use.
 pub fn cores() -> usize {
     std::thread::available_parallelism().map_or(1, NonZero::get)
+}
+
+/// Parses a property; the error points at the mistake.
+pub fn property(text: &str) -> Result<Property, Error> {
+    Property::parse(text).map_err(|error| Error::at(text, error.span, error.message))
 }
 
 /// Parses a number strictly between 0 and 1, such as a confidence: `0.95` or `95%`.

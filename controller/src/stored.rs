@@ -10,9 +10,6 @@ use serde::{Deserialize, Serialize};
 
 use crate::error::{Context, Error};
 
-/// How the name of a file begins while it is being written.
-pub const PARTIAL_PREFIX: &str = ".fcssc-partial-";
-
 /// A struct that is a file of its own. It must have no field called `format` or `version`.
 pub trait Stored {
     /// Such as `fcssc-witness`.
@@ -81,6 +78,20 @@ pub fn write_with(path: &Path, fill: impl FnOnce(&mut dyn Write) -> io::Result<(
     replace(path, fill).context(|| format!("cannot write {}", path.display()))
 }
 
+/// Removes what a process left behind when it was killed while writing `path`.
+pub fn remove_partials(path: &Path) {
+    let prefix = partial_prefix(path);
+    for entry in path.parent().and_then(|folder| fs::read_dir(folder).ok()).into_iter().flatten().flatten() {
+        if entry.file_name().to_string_lossy().starts_with(&prefix) {
+            let _ = fs::remove_file(entry.path());
+        }
+    }
+}
+
+fn partial_prefix(path: &Path) -> String {
+    format!(".{:.50}.fcssc-partial-", path.file_name().unwrap_or_default().to_string_lossy())
+}
+
 fn replace(path: &Path, fill: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> io::Result<()> {
     let fill = |file: &File| {
         let mut buffered = BufWriter::new(file);
@@ -93,7 +104,7 @@ fn replace(path: &Path, fill: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> 
     }
     let path = fs::canonicalize(path).or_else(|_| std::path::absolute(path))?;
     let partial = tempfile::Builder::new()
-        .prefix(PARTIAL_PREFIX)
+        .prefix(&partial_prefix(&path))
         .permissions(Permissions::from_mode(0o666))
         .tempfile_in(path.parent().unwrap_or(&path))?;
     fill(partial.as_file())?;

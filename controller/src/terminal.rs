@@ -2,16 +2,22 @@
 //! panics when a pipe is closed or a disk is full.
 
 use std::fmt::Display;
-use std::io::{self, ErrorKind, Write};
+use std::io::{self, BufWriter, ErrorKind, Write};
 
 use fcssc_engine::Warning;
 use serde::Serialize;
 
 use crate::error::{Context, Error};
 
-/// Prints a line on standard output. A reader that has left, like `head`, is no error.
+/// Prints a line on standard output.
 pub fn print(line: impl Display) -> Result<(), Error> {
-    match writeln!(io::stdout().lock(), "{line}") {
+    print_with(|out| writeln!(out, "{line}"))
+}
+
+/// Lets `fill` write to standard output. A reader that has left, like `head`, is no error.
+pub fn print_with(fill: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<(), Error> {
+    let mut out = BufWriter::new(io::stdout().lock());
+    match fill(&mut out).and_then(|()| out.flush()) {
         Err(error) if error.kind() == ErrorKind::BrokenPipe => Ok(()),
         written => written.context(|| "cannot write to standard output"),
     }
