@@ -9,6 +9,8 @@ use std::f64::consts::TAU;
 
 use libm::{exp, expm1, lgamma, log, log1p};
 
+use super::search::least_probability;
+
 /// Far more terms than the slowest case needs, which is the mean of two huge shapes.
 const MAX_TERMS: u32 = 2_000_000;
 
@@ -28,13 +30,7 @@ impl Beta {
         if x >= 1.0 {
             return [0.0, f64::NEG_INFINITY];
         }
-        let y = 1.0 - x;
-        let excess = if x < y { a - (a + b) * x } else { (a + b) * y - b };
-        let front = 0.5 * log(a / (a + b) * b / TAU) + stirling_error(a + b)
-            - stirling_error(a)
-            - stirling_error(b)
-            - deviance(a, (a + b) * x, -excess)
-            - deviance(b, (a + b) * y, excess);
+        let (y, excess, front) = (1.0 - x, self.excess(x), self.log_front(x));
         let rest = |tail: f64| if tail < -1.0 { log1p(-exp(tail)) } else { log(-expm1(tail)) };
         if excess > x - y {
             let below = (front - log(fraction(a, b, x, y, excess))).min(0.0);
@@ -43,6 +39,25 @@ impl Beta {
             let above = (front - log(fraction(b, a, y, x, -excess))).min(0.0);
             [rest(above), above]
         }
+    }
+
+    /// The logarithm of the density at an `x` strictly between 0 and 1.
+    pub fn log_density(self, x: f64) -> f64 {
+        self.log_front(x) - log(x) - log1p(-x)
+    }
+
+    /// How far the mean lies above `x`, times `a + b`.
+    fn excess(self, x: f64) -> f64 {
+        if x < 0.5 { self.a - (self.a + self.b) * x } else { (self.a + self.b) * (1.0 - x) - self.b }
+    }
+
+    /// The logarithm of `x^a (1 - x)^b / B(a, b)`.
+    fn log_front(self, x: f64) -> f64 {
+        let (Self { a, b }, excess) = (self, self.excess(x));
+        let stirling = stirling_error(a + b) - stirling_error(a) - stirling_error(b);
+        0.5 * log(a / (a + b) * b / TAU) + stirling
+            - deviance(a, (a + b) * x, -excess)
+            - deviance(b, (a + b) * (1.0 - x), excess)
     }
 
     pub fn below(self, x: f64) -> f64 {
@@ -62,25 +77,6 @@ impl Beta {
     pub fn upper_quantile(self, tail: f64) -> f64 {
         least_probability(|x| self.above(x) <= tail)
     }
-}
-
-/// The least number in `[0, 1]` from which on `holds` is true. Halving the range of bit patterns
-/// finds it to the last bit in 62 steps, whatever its magnitude.
-pub fn least_probability(holds: impl Fn(f64) -> bool) -> f64 {
-    f64::from_bits(least_integer(0, 1f64.to_bits(), |bits| holds(f64::from_bits(bits))))
-}
-
-/// The least integer in `low..high` from which on `holds` is true, or else `high`.
-pub fn least_integer(mut low: u64, mut high: u64, holds: impl Fn(u64) -> bool) -> u64 {
-    while low < high {
-        let middle = low + (high - low) / 2;
-        if holds(middle) {
-            high = middle;
-        } else {
-            low = middle + 1;
-        }
-    }
-    low
 }
 
 /// What Stirling's formula leaves of `ln Γ(z)`.
