@@ -41,7 +41,8 @@ pub struct Launch {
     pub setup_seed: u64,
     /// Each printed line is an event.
     pub line_events: bool,
-    /// A printed line that matches the expression (second) is an event with the symbol (first).
+    /// A printed line that matches the expression (second) is an event with the symbol (first). The
+    /// first match wins, and also over the line's own symbol; [`read_line`] still sets the variables.
     pub line_patterns: Vec<(String, String)>,
     pub watched: Vec<(Global, Scalar)>,
     /// Overwritten with random bytes in each run and each clone.
@@ -52,4 +53,55 @@ pub struct Launch {
     pub keep_output: bool,
     /// Raise `SIGTRAP`, on the program's own stack, at the event with this index.
     pub trap_at: Option<u64>,
+}
+
+/// Reads a printed line as an event: gives each variable to `set`, and returns the symbol.
+pub fn read_line(line: &str, mut set: impl FnMut(&str, f64)) -> &str {
+    let mut symbol = "line";
+    for (position, word) in line.split_ascii_whitespace().enumerate() {
+        let mut is_data = false;
+        if word.contains('=') {
+            for (name, value) in word.split([',', ';']).filter_map(|part| part.split_once('=')) {
+                let name = name.trim_start_matches(['(', '[', '{']);
+                if let Some(value) = number(value).filter(|_| !name.is_empty()) {
+                    set(name, value);
+                    is_data = true;
+                }
+            }
+        } else if let Some(value) = number(word).filter(|value| value.is_finite()) {
+            set("value", value);
+            is_data = true;
+        }
+        if position == 0 && !is_data {
+            symbol = word;
+        }
+    }
+    symbol
+}
+
+/// A number, which the punctuation of a sentence may follow.
+fn number(word: &str) -> Option<f64> {
+    word.trim_end_matches([',', ';', '.', ')', ']', '}']).parse().ok()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::read_line;
+
+    #[test]
+    fn a_line_gives_a_symbol_and_variables() {
+        for (line, expected) in [
+            ("arrival q=3 t=1.5e-2", "arrival q:3 t:0.015"),
+            ("  -4.5\r", "line value:-4.5"),
+            ("x=1, y=2;z=3 done", "line x:1 y:2 z:3"),
+            ("served 12 customers (mean=2.5).", "served value:12 mean:2.5"),
+            ("state=idle =3", "state=idle"),
+            ("infinity 1,234", "infinity"),
+            ("", "line"),
+        ] {
+            let mut variables = String::new();
+            let symbol = read_line(line, |name, value| variables += &format!(" {name}:{value}"));
+            assert_eq!(format!("{symbol}{variables}"), expected);
+        }
+    }
 }
