@@ -8,6 +8,7 @@
 
 #![forbid(unsafe_code)]
 
+pub mod analysis;
 pub mod chance;
 pub mod estimate;
 pub mod hmm;

@@ -3,10 +3,12 @@
 pub mod ams;
 pub mod cross_entropy;
 pub mod fixed;
+mod plain;
 mod profile;
 mod tally;
 
+pub use plain::{Plain, Runs};
 pub use profile::{Level, Profile};
 pub use tally::Tally;
 
-pub(crate) const JOBS: &[crate::job::wire::Kind] = &[];
+pub(crate) const JOBS: &[crate::job::wire::Kind] = &[crate::job::wire::Kind::of::<Plain>()];

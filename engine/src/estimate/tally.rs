@@ -3,11 +3,8 @@
 use serde::{Deserialize, Serialize};
 
 use crate::Recipe;
-use statrs::distribution::{ContinuousCDF, StudentsT};
-
-/// The largest squared relative error of the variance at which an interval is believed. Neutron
-/// transport codes have long used this test, the "variance of the variance", with this limit.
-const MAX_VARIANCE_OF_VARIANCE: f64 = 0.1;
+use crate::logic::Outcome;
+use crate::stats::student_quantile;
 
 /// The first four power sums of samples that are not negative. They are kept relative to the
 /// largest sample, since the fourth power of 1e-100 is not a double.
@@ -46,9 +43,7 @@ impl Sums {
         let count = samples as f64;
         let [sum, squares, cubes, _] = self.powers;
         let variance = ((squares - sum * sum / count) * count / (count - 1.0)).max(0.0);
-        let quantile = StudentsT::new(0.0, 1.0, (count - 1.0).min(1e4))
-            .expect("two samples")
-            .inverse_cdf(0.5 + confidence / 2.0);
+        let quantile = student_quantile(0.5 + confidence / 2.0, count - 1.0);
         // Wilson and Hilferty's approximation of a gamma quantile.
         let gamma = |mean: f64, variance: f64, quantile: f64| {
             let spread = variance.sqrt() / mean / 3.0;
@@ -82,6 +77,10 @@ impl Tally {
         self.open += u64::from(undecided > 0.0);
         self.satisfied.add(satisfied);
         self.possible.add(satisfied + undecided);
+    }
+
+    pub fn add_run(&mut self, outcome: Outcome) {
+        self.add(f64::from(outcome == Outcome::Hit), f64::from(outcome == Outcome::Undecided));
     }
 
     /// Keeps the first witness; `recipe` is not called for later ones.
@@ -153,10 +152,11 @@ impl Tally {
         if self.hits == 0 { 0.0 } else { 1.0 / self.satisfied.powers[0] }
     }
 
-    /// Whether a few samples carry the variance, so that the interval cannot be believed yet.
-    pub fn is_lopsided(&self) -> bool {
+    /// The squared relative error of the estimated variance. It is near 1 when one sample carries
+    /// the variance, and then the interval cannot be believed.
+    pub fn variance_of_variance(&self) -> f64 {
         let [_, squares, _, fourths] = self.satisfied.powers;
-        fourths > MAX_VARIANCE_OF_VARIANCE * squares * squares
+        if self.hits == 0 { 1.0 } else { fourths / (squares * squares) }
     }
 }
 
@@ -187,7 +187,7 @@ mod tests {
     fn tiny_probabilities_keep_their_precision() {
         let [usual, tiny] = [1e-3, 1e-203].map(|scale| sampled(&mut Rng::new(2), 5000, scale));
         assert!((tiny.interval(0.95)[1] * 1e200 / usual.interval(0.95)[1] - 1.0).abs() < 1e-9);
-        assert!(!tiny.is_lopsided());
+        assert!(tiny.variance_of_variance() < 0.05);
     }
 
     #[test]
@@ -201,10 +201,10 @@ mod tests {
     }
 
     #[test]
-    fn one_huge_sample_makes_the_tally_lopsided() {
+    fn one_huge_sample_shows_in_the_variance_of_the_variance() {
         let mut tally = sampled(&mut Rng::new(4), 5000, 1e-3);
         tally.add(0.1, 0.0);
-        assert!(tally.is_lopsided());
+        assert!(tally.variance_of_variance() > 0.5);
     }
 
     #[test]

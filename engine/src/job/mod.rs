@@ -34,6 +34,7 @@ pub fn batch_effort(batch: u64) -> u64 {
 
 /// Every kind of job that a worker can be given.
 const KINDS: &[&[wire::Kind]] = &[
+    crate::analysis::JOBS,
     crate::estimate::JOBS,
     crate::learn::JOBS,
     crate::estimate::ams::JOBS,

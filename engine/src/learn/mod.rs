@@ -1,3 +1,252 @@
-//! Learning a score.
+//! Learns a score from the program alone, and splits runs by it.
+//!
+//! Plain runs (`scout`) show what there is to see (`senses`). Ladders along everything that moves
+//! (`ladder`, `explore`) find a way to the goal and record the states on it (`forest`). A score is
+//! fitted to the record (`features`, `tree`, `fit`), steers further runs, and is fitted again until
+//! it settles. Then it is frozen, and fresh runs estimate (`split`).
 
-pub(crate) const JOBS: &[crate::job::wire::Kind] = &[];
+mod algebra;
+mod axis;
+mod explore;
+mod features;
+mod fit;
+mod forest;
+mod ladder;
+mod landscape;
+mod path;
+mod score;
+mod scout;
+mod senses;
+mod shim;
+mod split;
+mod tree;
+
+pub use landscape::{Landscape, Span};
+pub use score::{LearnedScore, Tracker};
+pub use split::{Harvest, Split};
+
+use crate::hmm::{self, FilterKind, Hmm};
+use crate::job::wire::Kind;
+use crate::job::{Halt, Workers};
+use crate::logic::Goal;
+use crate::{Recipe, derive_seed};
+use axis::Axis;
+use fit::Lesson;
+use forest::Forest;
+use ladder::{Climb, Ladder, Ladders};
+use scout::Terrain;
+use senses::Senses;
+use split::{Guide, Rehearsal};
+
+pub(crate) const JOBS: &[Kind] =
+    &[Kind::of::<scout::Scout>(), Kind::of::<Ladders>(), Kind::of::<Rehearsal>(), Kind::of::<Split>()];
+
+pub(crate) fn knob(name: &str, default: f64) -> f64 {
+    static KNOBS: std::sync::OnceLock<Vec<(String, f64)>> = std::sync::OnceLock::new();
+    let knobs = KNOBS.get_or_init(|| {
+        let text = std::env::var("KNOBS").unwrap_or_default();
+        text.split_whitespace()
+            .filter_map(|word| {
+                let (k, v) = word.split_once('=')?;
+                Some((k.to_owned(), v.parse().ok()?))
+            })
+            .collect()
+    });
+    knobs.iter().find(|(key, _)| key == name).map_or(default, |(_, value)| *value)
+}
+macro_rules! debug { ($($t:tt)*) => { if knob("DEBUG", 0.0) > 0.0 { eprintln!($($t)*) } } }
+
+/// Runs the learning loop for one goal.
+pub struct Learner<'a> {
+    workers: &'a mut dyn Workers,
+    goal: Goal,
+    seed: u64,
+    /// How many jobs have been given out; each has its own seed.
+    jobs: u64,
+    senses: Senses,
+    forests: Vec<Forest>,
+    witness: Option<Recipe>,
+    effort: u64,
+}
+
+impl<'a> Learner<'a> {
+    pub fn new(workers: &'a mut dyn Workers, goal: Goal, seed: u64) -> Self {
+        Self {
+            workers,
+            goal,
+            seed,
+            jobs: 0,
+            senses: Senses::default(),
+            forests: Vec::new(),
+            witness: None,
+            effort: 0,
+        }
+    }
+
+    /// A run that reached the goal while learning, even if learning was cut short.
+    pub fn witness(&self) -> Option<&Recipe> {
+        self.witness.as_ref()
+    }
+
+    pub fn model(&self) -> Option<&Hmm> {
+        self.senses.model.as_ref()
+    }
+
+    fn next_seed(&mut self) -> u64 {
+        self.jobs += 1;
+        derive_seed(self.seed, self.jobs)
+    }
+
+    fn climb(&mut self, ladders: &[Ladder]) -> Result<Vec<Climb>, Halt> {
+        let seed = self.next_seed();
+        let job =
+            Ladders { goal: self.goal.clone(), senses: self.senses.clone(), ladders: ladders.to_vec(), seed };
+        let t = std::time::Instant::now();
+        let mut climbs = self.workers.collect(&job, 0..ladders.len() as u64)?;
+        for (climb, ladder) in climbs.iter_mut().zip(ladders) {
+            debug!(
+                "  ladder {:.60} pat {}: p {:.1e} rungs {} last {:.1?} nodes {} effort {} stuck {:?}",
+                format!("{:?}", ladder.axes[0]).split("Score").next().unwrap(),
+                ladder.patience,
+                climb.probability,
+                climb.rungs.len(),
+                climb.rungs.last().map(|r| (r.height, r.log_probability)),
+                climb.forest.nodes.len(),
+                climb.effort,
+                climb.obstacle.map(|o| o.tries)
+            );
+            self.witness = self.witness.take().or(climb.witness.take());
+            self.effort += climb.effort;
+        }
+        debug!("  climbed in {:?}", t.elapsed());
+        Ok(climbs)
+    }
+
+    /// The learned score, or advice on where the search for the goal was stuck.
+    pub fn learn(
+        &mut self,
+        model: Option<Hmm>,
+        filter: FilterKind,
+        threads: usize,
+    ) -> Result<Result<LearnedScore, String>, Halt> {
+        let seed = self.next_seed();
+        let t = std::time::Instant::now();
+        let terrain = Terrain::scout(self.workers, &self.goal, seed)?;
+        self.senses =
+            terrain.senses(model, filter, hmm::Options { seed, threads, ..hmm::Options::default() });
+        debug!(
+            "scouted in {:?}, states {:?}, common {:?}",
+            t.elapsed(),
+            self.model().map(Hmm::states),
+            self.senses.common
+        );
+        let climbs = match self.explore(&terrain)? {
+            Ok(climbs) => climbs,
+            Err(advice) => return Ok(Err(advice)),
+        };
+        self.workers.announce("learning");
+        let mut score = self.first_fit(climbs);
+        for round in 0..knob("ROUNDS", 3.0) as usize {
+            let ladder = Ladder {
+                axes: vec![Axis::Learned(Box::new(score.clone()))],
+                size: (knob("SIZE", 48.0) * knob("SIZEG", 1.0).powi(round as i32)) as usize,
+                patience: u64::MAX,
+                max_tries: 100_000,
+                max_effort: self.effort.max(2_000_000),
+                depth: -680.0,
+            };
+            let climbs = self.climb(&[ladder.clone(), ladder])?;
+            score = self.refit(&score, climbs.into_iter().map(|climb| climb.forest).collect());
+        }
+        for _ in 0..knob("WROUNDS", 0.0) as usize {
+            let split = self.split(score.clone());
+            let job = Rehearsal {
+                split,
+                nodes: knob("WNODES", 20_000.0) as usize,
+                effort: 2_000_000,
+                revisit: None,
+            };
+            let (harvests, forests): (Vec<_>, Vec<_>) = self.workers.collect(&job, 0..2)?.into_iter().unzip();
+            for h in harvests {
+                debug!(
+                    "  rehearsal: p {:.1e} roots {} ess {:.1} effort {}",
+                    h.tally.mean(),
+                    h.tally.samples(),
+                    h.tally.effective_hits(),
+                    h.effort
+                );
+            }
+            score = self.refit(&score, forests);
+        }
+        Ok(Ok(score))
+    }
+
+    pub fn split(&mut self, score: LearnedScore) -> Split {
+        Split {
+            goal: self.goal.clone(),
+            guide: Guide::Learned(Box::new(score)),
+            tree_limit: (4 * self.effort).max(10_000_000),
+            seed: self.next_seed(),
+        }
+    }
+
+    /// Starts from the guess that each rung of a successful ladder is on the way to the goal.
+    fn first_fit(&mut self, climbs: Vec<Climb>) -> LearnedScore {
+        let t = std::time::Instant::now();
+        let start = libm::log(climbs.iter().map(|climb| climb.probability).fold(0.0, f64::max));
+        let mut guesses = Vec::new();
+        for Climb { forest, probability, .. } in climbs {
+            let guess =
+                |node: &forest::Node| (libm::log(probability) - f64::from(node.log_weight)).clamp(start, 0.0);
+            guesses.extend(forest.nodes.iter().map(guess));
+            self.forests.push(forest);
+        }
+        let mut lesson = Lesson::new(&self.forests, guesses, start);
+        for _ in 1..knob("GROW0", 3.0) as usize {
+            lesson.fit(&self.senses, knob("SWEEPS", 10.0) as usize);
+        }
+        let score = lesson.fit(&self.senses, knob("SWEEPS", 10.0) as usize);
+        debug!(
+            "first fit: start {:.1e} branches {} nodes {} stride {} in {:?}",
+            score.start.exp(),
+            score.partition.branches(),
+            lesson.scores().len(),
+            score.stride,
+            t.elapsed()
+        );
+        score
+    }
+
+    fn refit(&mut self, score: &LearnedScore, fresh: Vec<Forest>) -> LearnedScore {
+        let t = std::time::Instant::now();
+        let fresh_count: usize = fresh.iter().map(|forest| forest.nodes.len()).sum();
+        self.forests.extend(fresh);
+        let count = self.forests.iter().map(|forest| forest.nodes.len()).sum();
+        let points = score.features.points(&self.forests, vec![0.0; count]);
+        let before: Vec<f64> = (0..count).map(|node| score.predict(points.row(node))).collect();
+        let mut lesson = Lesson::new(&self.forests, before.clone(), score.start);
+        for _ in 1..knob("GROW", 1.0) as usize {
+            lesson.fit(&self.senses, knob("SWEEPS", 10.0) as usize);
+        }
+        let score = lesson.fit(&self.senses, knob("SWEEPS", 10.0) as usize);
+        let d: Vec<f64> = before
+            .iter()
+            .zip(lesson.scores())
+            .skip(count - fresh_count)
+            .map(|(a, b)| (a - b).clamp(-5.0, 5.0))
+            .collect();
+        let mean = d.iter().sum::<f64>() / d.len() as f64;
+        let sd = (d.iter().map(|x| (x - mean).powi(2)).sum::<f64>() / d.len() as f64).sqrt();
+        debug!(
+            "fit: start {:.1e} emph {:.1} change {mean:.2} sd {sd:.2} branches {} nodes {count} width {}/{} stride {} in {:?}",
+            score.start.exp(),
+            score.start_emphasis,
+            score.partition.branches(),
+            points.linear,
+            points.width,
+            score.stride,
+            t.elapsed()
+        );
+        score
+    }
+}

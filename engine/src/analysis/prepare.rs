@@ -1,0 +1,136 @@
+//! The choice of method, and the learning that it needs.
+//!
+//! Nothing here looks at the relative error asked for, so a job that is tightened later goes on with
+//! the sampler that it would have had anyway.
+
+use std::ops::ControlFlow;
+
+use super::inquiry::Inquiry;
+use super::sampler::Sampler;
+use super::target::{Samples, Standing, Target};
+use super::{FilterChoice, Method, Question};
+use crate::estimate::{Plain, Tally};
+use crate::hmm::FilterKind;
+use crate::job::{Halt, Workers};
+use crate::learn::Learner;
+use crate::logic::{Goal, Outcome};
+use crate::{Warning, derive_seed};
+
+/// The survey ends when it has so many hits and so many misses, or else at one of these pairs of
+/// runs and effort.
+const SURVEY_COUNT: u64 = 20;
+const SURVEY_LIMITS: [(u64, u64); 2] = [(100, 1_000_000), (20, 20_000_000)];
+/// Plain runs do if they hit this often, or if each hit takes no more than this effort.
+const COMMON: f64 = 0.01;
+const CHEAP_HIT: u64 = 75_000;
+/// From this absolute error up, plain runs do whatever the probability.
+const PLAIN_ABS_ERROR: f64 = 1e-3;
+
+/// The independent streams of one question.
+#[derive(Clone, Copy)]
+enum Stream {
+    Survey,
+    Learning,
+    Sampling,
+}
+
+impl Stream {
+    fn seed(self, question: &Question) -> u64 {
+        derive_seed(question.seed, self as u64)
+    }
+}
+
+impl Inquiry {
+    pub fn prepare(&mut self, question: &Question, workers: &mut dyn Workers) -> Result<(), Halt> {
+        if self.is_prepared() {
+            return Ok(());
+        }
+        *self = Self { shard: self.shard, ..Self::new(question)? };
+        let before = workers.events();
+        let sampler = self.choose(question, workers);
+        self.learning_events = workers.events() - before;
+        let sampler = sampler?;
+        if self.rule.is_none() {
+            self.method = sampler.method();
+        }
+        (self.samples, self.score) = (sampler.samples(), sampler.score().map(str::to_owned));
+        self.sampler = Some(sampler);
+        Ok(())
+    }
+
+    fn choose(&mut self, question: &Question, workers: &mut dyn Workers) -> Result<Sampler, Halt> {
+        let plain = |goal| Sampler::Plain(Plain { goal, seed: Stream::Sampling.seed(question) });
+        if self.rule.is_some() || self.method == Method::Mc {
+            return Ok(plain(question.goal()));
+        }
+        let (goal, effort) = self.run_survey(question, workers)?;
+        if self.method == Method::Auto && self.plain_runs_do(question, effort) {
+            return Ok(plain(goal));
+        }
+        match self.steer(question, &goal, workers)? {
+            Ok(sampler) => Ok(sampler),
+            Err(advice) => {
+                self.warnings.push(Warning::new("stuck", advice));
+                Ok(plain(goal))
+            }
+        }
+    }
+
+    /// Makes some plain runs, and turns to the negation if they nearly always hit. Returns the goal
+    /// that is then to be sampled, and the effort of the runs.
+    fn run_survey(&mut self, question: &Question, workers: &mut dyn Workers) -> Result<(Goal, u64), Halt> {
+        workers.announce("making plain runs");
+        let job = Plain { goal: question.goal(), seed: Stream::Survey.seed(question) };
+        let (mut negated, mut effort) = (Tally::default(), 0);
+        workers.run(&job, 0.., |runs| {
+            for outcome in runs.outcomes {
+                self.survey.add_run(outcome);
+                negated.add_run(match outcome {
+                    Outcome::Hit => Outcome::Miss,
+                    Outcome::Miss => Outcome::Hit,
+                    Outcome::Undecided => Outcome::Undecided,
+                });
+            }
+            runs.witness.into_iter().for_each(|witness| self.survey.offer_witness(|| witness));
+            effort += runs.effort;
+            let spent =
+                SURVEY_LIMITS.iter().any(|limit| self.survey.samples() >= limit.0 && effort >= limit.1);
+            let enough = spent || self.survey.hits().min(negated.hits()) >= SURVEY_COUNT;
+            if enough { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+        })?;
+        self.complement = negated.mean() + negated.undecided() <= COMMON;
+        if self.complement {
+            self.survey = negated;
+        }
+        Ok((if self.complement { job.goal.negated() } else { job.goal }, effort))
+    }
+
+    /// Whether steering would gain too little to be worth its weaker guarantee.
+    fn plain_runs_do(&self, question: &Question, effort: u64) -> bool {
+        let survey = &self.survey;
+        let common = survey.hits() >= 5 && (survey.mean() >= COMMON || effort / survey.hits() <= CHEAP_HIT);
+        let coarse = question.precision.abs_error.is_some_and(|error| error >= PLAIN_ABS_ERROR);
+        let settled = question.threshold().is_some()
+            && Target::new(question, Samples::Plain, self.complement, 1).standing(survey) == Standing::Met;
+        // Undecided runs bound the upper end from below, however well the hits are known.
+        common || coarse || settled || survey.open() > 0 || question.identical_clones
+    }
+
+    /// A sampler that steers, or advice on why there is none.
+    fn steer(
+        &mut self,
+        question: &Question,
+        goal: &Goal,
+        workers: &mut dyn Workers,
+    ) -> Result<Result<Sampler, String>, Halt> {
+        let filter = match question.filter {
+            FilterChoice::Auto | FilterChoice::Exact => FilterKind::Exact,
+            FilterChoice::Particle => FilterKind::Particle,
+        };
+        let mut learner = Learner::new(workers, goal.clone(), Stream::Learning.seed(question));
+        let score = learner.learn(question.model.clone(), filter, question.threads);
+        self.witness = learner.witness().cloned();
+        self.insight.model = learner.model().cloned();
+        Ok(score?.map(|score| Sampler::Split(learner.split(score))))
+    }
+}

@@ -1,0 +1,129 @@
+//! What an inquiry's samples allow to be said, and what must be said beside it.
+
+use super::inquiry::Inquiry;
+use super::target::{MAX_VARIANCE_OF_VARIANCE, Samples, Standing, Target};
+use super::{Conclusion, Estimate, Method, Question, Status};
+use crate::Warning;
+use crate::job::Halt;
+use crate::stats::normal_quantile;
+
+/// With weighted samples worth fewer equal hits than this, only plain runs can give an upper bound.
+const FEWEST_EFFECTIVE_HITS: f64 = 10.0;
+
+impl Inquiry {
+    pub fn conclusion(&self, question: &Question, halt: Option<&Halt>) -> Conclusion {
+        let (confidence, target) = (question.precision.confidence, self.target(question));
+        let met = self.standing(&target) == Standing::Met;
+        let steered = self.samples != Samples::Plain;
+        // The survey stands in until the sampler knows more than it does.
+        let surveyed = if steered {
+            self.tally.hits() == 0
+        } else {
+            !met && self.tally.samples() < self.survey.samples()
+        };
+        let (tally, samples) =
+            if surveyed { (&self.survey, Samples::Plain) } else { (&self.tally, self.samples) };
+
+        let mut warnings = [self.warnings.clone(), question.goal().caveats()].concat();
+        let mut sampled = Estimate { estimate: tally.mean(), interval: samples.interval(tally, confidence) };
+        if samples != Samples::Plain {
+            warnings.extend(self.doubt(&mut sampled, &target, confidence));
+        }
+        if tally.open() > 0 {
+            let message = format!(
+                "runs of probability {:.1e} were undecided when they were given up, and widen the interval; bound the \
+                 property, raise --max-events, or use --stop-probability",
+                tally.undecided()
+            );
+            warnings.push(Warning::new("undecided-runs", message));
+        }
+        let status = match halt {
+            _ if met => Status::Converged,
+            Some(Halt::Interrupted) => Status::Interrupted,
+            _ if tally.hits() == 0 && tally.samples() > 0 => Status::Unobserved,
+            _ => Status::Budget,
+        };
+        let [low, high] = sampled.interval;
+        let spread =
+            ((high - low) / 2.0 / normal_quantile(0.5 + confidence / 2.0) / sampled.estimate).powi(2);
+        let mut conclusion = Conclusion {
+            status,
+            estimate: if self.complement { 1.0 - sampled.estimate } else { sampled.estimate },
+            interval: target.translate(sampled.interval),
+            complement: self
+                .complement
+                .then(|| Estimate { interval: question.goal().negated().widen(sampled.interval), ..sampled }),
+            confidence,
+            guarantee: Target::new(question, samples, self.complement, self.shard.count).guarantee(tally),
+            verdict: target.verdict(&self.tally).filter(|_| self.pruned == 0),
+            method: if self.method == Method::Auto { Method::Mc } else { self.method },
+            score: self.score.clone(),
+            tilts: None,
+            runs: tally.samples(),
+            events: self.learning_events + self.events,
+            undecided: tally.undecided(),
+            plain_runs: (samples != Samples::Plain)
+                .then(|| (1.0 - sampled.estimate) / sampled.estimate / spread),
+            witness: [self.tally.witness(), self.witness.as_ref(), self.survey.witness()]
+                .into_iter()
+                .flatten()
+                .next()
+                .cloned(),
+            progress: target.progress(&self.tally),
+            warnings,
+        };
+        self.apply_rule(&mut conclusion);
+        if self.pruned > 0 && conclusion.status == Status::Converged {
+            conclusion.status = Status::Budget;
+        }
+        conclusion
+    }
+
+    /// A method with a rule of its own has the last word on the numbers.
+    fn apply_rule(&self, conclusion: &mut Conclusion) {
+        let Some(rule) = &self.rule else { return };
+        let finding = rule.finding();
+        (conclusion.estimate, conclusion.interval) = (finding.estimate, finding.interval);
+        (conclusion.verdict, conclusion.guarantee) = (finding.verdict, finding.guarantee);
+        conclusion.warnings.extend(finding.warnings);
+        conclusion.progress =
+            self.planned_runs().map(|runs| self.tally.samples() as f64 / runs.max(1) as f64);
+    }
+
+    /// Why weighted samples cannot be believed, if so. They then say little about the upper end,
+    /// since what is missing from a heavy tail is always on the high side.
+    fn doubt(&self, sampled: &mut Estimate, target: &Target, confidence: f64) -> Option<Warning> {
+        let tally = &self.tally;
+        if target.is_sound(tally) && self.pruned == 0 {
+            return None;
+        }
+        let baseless = self.pruned > 0 || tally.effective_hits() < FEWEST_EFFECTIVE_HITS;
+        if baseless {
+            sampled.interval[1] =
+                sampled.interval[1].max(Samples::Plain.interval(&self.survey, confidence)[1]);
+        }
+        let cause = if self.pruned > 0 {
+            format!(
+                "the score is poor: {} splitting trees grew so large that they were cut back",
+                self.pruned
+            )
+        } else if tally.variance_of_variance() > MAX_VARIANCE_OF_VARIANCE {
+            format!(
+                "a few samples carry the sum (the largest is {:.0}% of it)",
+                100.0 * tally.largest_share()
+            )
+        } else {
+            format!("the samples are worth only {:.0} hits", tally.effective_hits())
+        };
+        let effect = if baseless {
+            "only the plain runs bound it from above"
+        } else {
+            "the truth may lie above the interval"
+        };
+        let message = format!(
+            "this result cannot be trusted: {cause}, so {effect}; raise --budget, or let the program set the \
+             variables that lead to the target"
+        );
+        Some(Warning::new("untrusted", message))
+    }
+}

@@ -1,0 +1,305 @@
+//! Climbs toward the goal along one quantity, to record states that plain runs never visit.
+//!
+//! At each rung a few probes show how much further a quarter of the runs get. Runs then start from
+//! the states on the rung until enough of them are that far, and those make the next rung. The
+//! population can neither explode nor, short of a real obstacle, die out, whatever the quantity is.
+//! A ladder gives up on runs that fall behind, so its probabilities only steer and never answer.
+
+use serde::{Deserialize, Serialize};
+
+use super::axis::{Axis, Compass};
+use super::forest::{Forest, Recorder, START};
+use super::knob;
+use super::path::{Fork, Path};
+use super::senses::Senses;
+use crate::job::Job;
+use crate::logic::{Goal, Outcome};
+use crate::{Fault, Recipe, Rng, System, derive_seed};
+
+/// A run is given up when it falls to a rung that is this much likelier, as a log.
+const FALL: f64 = 2.5;
+/// A ladder ends when what is left on it is this small a part of what has hit.
+const NEGLIGIBLE: f64 = 0.01;
+/// Nodes for each state of a rung, after which failing runs leave no more.
+const NODES_PER_STATE: usize = 100;
+/// A change of the learned score that is worth a node.
+const SCORE_STEP: f64 = 0.7;
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(super) struct Ladder {
+    /// Each takes over where the one before is stuck.
+    pub axes: Vec<Axis>,
+    /// The states on a rung.
+    pub size: usize,
+    /// Events that a run gets in any case before it is given up for being slow.
+    pub patience: u64,
+    /// The runs from one rung after which its axis is stuck.
+    pub max_tries: u64,
+    pub max_effort: u64,
+    /// Climbing ends at this log of a probability.
+    pub depth: f64,
+}
+
+/// Climbs one ladder in each batch.
+#[derive(Serialize, Deserialize)]
+pub(super) struct Ladders {
+    pub goal: Goal,
+    pub senses: Senses,
+    pub ladders: Vec<Ladder>,
+    pub seed: u64,
+}
+
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub(super) struct Rung {
+    pub height: f64,
+    pub log_probability: f64,
+}
+
+/// Where a ladder could go no further.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub(super) struct Obstacle {
+    /// One of the states on the last rung.
+    pub node: u32,
+    pub tries: u64,
+}
+
+#[derive(Debug, Default, Serialize, Deserialize)]
+pub(super) struct Climb {
+    pub forest: Forest,
+    pub rungs: Vec<Rung>,
+    /// Of a hit; 0 without one.
+    pub probability: f64,
+    pub obstacle: Option<Obstacle>,
+    pub witness: Option<Recipe>,
+    pub effort: u64,
+}
+
+impl Job for Ladders {
+    const KIND: &'static str = "ladders";
+    type Answer = Climb;
+
+    fn run(&self, system: &mut dyn System, batch: u64) -> Result<Climb, Fault> {
+        let ladder = &self.ladders[batch as usize];
+        let start = Path::new(&self.goal, &self.senses, ladder.axes[0].given(), system)?;
+        let began = system.effort();
+        let mut climber = Climber {
+            ladder,
+            rng: Rng::new(derive_seed(self.seed, batch)),
+            recorder: Recorder::new(&self.senses, &start, system),
+            states: vec![(Fork::at_start(start), START)],
+            log_probability: 0.0,
+            pace: Pace { patience: u64::MAX, spacing: 1 },
+            deadline: began.saturating_add(ladder.max_effort),
+            climb: Climb::default(),
+            system,
+        };
+        climber.climb()?;
+        let Climber { recorder, climb, system, .. } = climber;
+        Ok(Climb { effort: system.effort() - began, forest: recorder.finish(system), ..climb })
+    }
+}
+
+/// How long runs may take, and how many events apart their nodes lie.
+struct Pace {
+    patience: u64,
+    spacing: u64,
+}
+
+impl Pace {
+    fn after(mut lengths: Vec<u64>, least_patience: u64) -> Self {
+        lengths.sort_unstable();
+        let quantile = |tenths: usize| lengths.get(lengths.len() * tenths / 10).copied().unwrap_or(1);
+        Self { patience: (4 * quantile(9)).max(least_patience), spacing: (quantile(5) / 4).clamp(1, 32) }
+    }
+}
+
+/// What one run is to reach, and the height below which it is given up.
+#[derive(Clone, Copy)]
+struct Aim {
+    bar: f64,
+    floor: f64,
+}
+
+enum End {
+    Reached(Box<Path>),
+    Decided(Outcome),
+    GivenUp,
+}
+
+struct Attempt {
+    end: End,
+    highest: f64,
+    events: u64,
+}
+
+/// How an axis ended.
+enum Ascent {
+    Finished,
+    Stuck { rungs: usize },
+}
+
+struct Climber<'a> {
+    ladder: &'a Ladder,
+    system: &'a mut dyn System,
+    rng: Rng,
+    recorder: Recorder,
+    /// Those on the present rung, each with its node.
+    states: Vec<(Fork, u32)>,
+    log_probability: f64,
+    pace: Pace,
+    /// In the system's effort.
+    deadline: u64,
+    climb: Climb,
+}
+
+impl Climber<'_> {
+    fn climb(&mut self) -> Result<(), Fault> {
+        let mut stuck = 0;
+        for axis in self.ladder.axes.iter().cycle() {
+            let mut compass = axis.bind(self.system.names());
+            let Ascent::Stuck { rungs } = self.ascend(&mut compass)? else { break };
+            // An axis's first rung is where the runs already are.
+            stuck = if rungs > 1 { 1 } else { stuck + 1 };
+            if stuck == self.ladder.axes.len() {
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    fn ascend(&mut self, compass: &mut Compass) -> Result<Ascent, Fault> {
+        let first = self.climb.rungs.len();
+        loop {
+            let rungs = &self.climb.rungs[first..];
+            let behind =
+                rungs.iter().rfind(|rung| rung.log_probability > self.log_probability + knob("FALL", FALL));
+            let floor = behind.filter(|_| compass.can_fall()).map_or(f64::NEG_INFINITY, |rung| rung.height);
+            let level = rungs.last().map_or(f64::NEG_INFINITY, |rung| rung.height);
+            let bar = self.probe(compass, level, floor)?;
+            let chance = libm::exp(self.log_probability);
+            let (reached, hits, tries) = self.attempt_rung(compass, Aim { bar, floor })?;
+            self.climb.probability += chance * hits as f64 / tries as f64;
+            self.climb.obstacle =
+                (reached.is_empty() && hits == 0).then(|| Obstacle { node: self.states[0].1, tries });
+            if self.climb.obstacle.is_some() && self.system.effort() < self.deadline {
+                return Ok(Ascent::Stuck { rungs: self.climb.rungs.len() - first });
+            }
+            if reached.len() <= hits {
+                return Ok(Ascent::Finished);
+            }
+            self.log_probability += libm::log(reached.len() as f64 / tries as f64);
+            self.climb.rungs.push(Rung { height: bar, log_probability: self.log_probability });
+            compass.arrive(reached.iter().map(|(fork, _)| fork.path.judge.event().symbol));
+            self.states = reached;
+            let depth = self.ladder.depth.max(libm::log(NEGLIGIBLE * self.climb.probability));
+            if self.log_probability < depth || self.system.effort() >= self.deadline {
+                return Ok(Ascent::Finished);
+            }
+        }
+    }
+
+    /// The next bar: above `level`, and as high as a quarter of the probes get.
+    fn probe(&mut self, compass: &mut Compass, level: f64, floor: f64) -> Result<f64, Fault> {
+        let (mut heights, mut lengths) = (Vec::new(), Vec::new());
+        for probe in 0..self.ladder.size.min(16) {
+            let attempt = self.attempt(compass, probe, Aim { bar: f64::INFINITY, floor }, false)?;
+            compass.end_probe();
+            heights.push(attempt.highest);
+            lengths.push(attempt.events);
+            if self.system.effort() >= self.deadline {
+                break;
+            }
+        }
+        if self.pace.patience == u64::MAX {
+            self.pace.spacing = Pace::after(lengths, 0).spacing;
+        }
+        heights.sort_by(|a, b| b.total_cmp(a));
+        Ok(compass.bar(heights[heights.len() / 4].max(level.next_up()), heights.len()))
+    }
+
+    /// The states that reached the bar, the hits, and the tries that it took.
+    fn attempt_rung(
+        &mut self,
+        compass: &mut Compass,
+        aim: Aim,
+    ) -> Result<(Vec<(Fork, u32)>, usize, u64), Fault> {
+        let (mut reached, mut lengths, mut hits, mut tries) = (Vec::new(), Vec::new(), 0, 0);
+        let node_limit = self.recorder.len() + NODES_PER_STATE * self.ladder.size;
+        while tries == 0
+            || reached.len() + hits < self.ladder.size
+                && tries < self.ladder.max_tries
+                && self.system.effort() < self.deadline
+        {
+            let detailed = self.recorder.len() < node_limit;
+            let attempt = self.attempt(compass, tries as usize, aim, detailed)?;
+            tries += 1;
+            match attempt.end {
+                End::Reached(path) => {
+                    let node = self.recorder.note(&path, self.system, self.log_probability);
+                    reached.push((Fork::here(&path, self.system)?, node));
+                    lengths.push(attempt.events);
+                }
+                End::Decided(outcome) => {
+                    self.recorder.end(outcome, self.system);
+                    if outcome == Outcome::Hit {
+                        hits += 1;
+                        self.climb.witness.get_or_insert_with(|| self.system.recipe());
+                    }
+                }
+                End::GivenUp if !detailed => self.recorder.end(Outcome::Miss, self.system),
+                End::GivenUp => {}
+            }
+            if lengths.is_empty() && tries >= 4 * self.ladder.size as u64 && tries.is_power_of_two() {
+                self.pace.patience = self.pace.patience.saturating_mul(2);
+            }
+        }
+        if !lengths.is_empty() {
+            self.pace = Pace::after(lengths, self.ladder.patience);
+        }
+        Ok((reached, hits, tries))
+    }
+
+    /// One run from a state of the rung. With `detailed`, it leaves nodes on its way.
+    fn attempt(
+        &mut self,
+        compass: &mut Compass,
+        turn: usize,
+        aim: Aim,
+        detailed: bool,
+    ) -> Result<Attempt, Fault> {
+        let (fork, node) = &self.states[turn % self.states.len()];
+        self.recorder.resume(*node, self.system);
+        let mut path = fork.branch(self.rng.next_u64(), self.system)?;
+        let mut height = if *node == START { f64::NEG_INFINITY } else { compass.height(&path, self.system) };
+        let (mut highest, mut noted, mut events, mut due) = (height, height, 0, 0);
+        let step = knob("SSTEP", SCORE_STEP);
+        while height < aim.bar {
+            let given_up = events > 0 && height < aim.floor || events >= self.pace.patience;
+            let moved = compass.is_score() && (height - noted).abs() > step;
+            if events == 0 || given_up || moved || self.recorder.stretch(self.system) >= due {
+                if detailed && events > 0 {
+                    self.recorder.note(&path, self.system, self.log_probability);
+                }
+                if given_up {
+                    return Ok(Attempt { end: End::GivenUp, highest, events });
+                }
+                let spacing =
+                    if compass.is_score() { 16 + events / 8 } else { self.pace.spacing + events / 16 };
+                (noted, due) = (
+                    height,
+                    if detailed { 1 + self.rng.below(2 * spacing as usize) as u64 } else { u64::MAX },
+                );
+            }
+            for _ in 0..compass.stride() {
+                events += 1;
+                if let Some(outcome) = path.step(self.system)? {
+                    let highest = if outcome == Outcome::Hit { f64::INFINITY } else { highest };
+                    return Ok(Attempt { end: End::Decided(outcome), highest, events });
+                }
+            }
+            height = compass.height(&path, self.system);
+            highest = highest.max(height);
+        }
+        Ok(Attempt { end: End::Reached(Box::new(path)), highest, events })
+    }
+}

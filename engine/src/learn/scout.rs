@@ -1,0 +1,183 @@
+//! A first look at plain runs: what to remember of the symbols, and which quantities ever move.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::ops::ControlFlow;
+
+use serde::{Deserialize, Serialize};
+
+use super::senses::{Input, MAX_COUNTED, Senses, tame};
+use crate::hmm::{self, FilterKind, Hmm};
+use crate::job::{Halt, Job, Workers, batch_effort};
+use crate::logic::{Goal, Judge};
+use crate::{Fault, Rng, Symbol, System, derive_seed};
+
+/// Scouting ends after so many runs and so much effort, or after the most effort.
+const RUNS: usize = 24;
+const EFFORT: u64 = 60_000;
+const MAX_EFFORT: u64 = 3_000_000;
+/// The symbols kept of one run.
+const MAX_LENGTH: usize = 4000;
+/// A symbol is common if it makes up this share of the events, and comes more than once in a run.
+const COMMON_SHARE: f64 = 0.05;
+const MAX_HIDDEN_STATES: usize = 4;
+const MAX_ALPHABET: usize = 200;
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct Scout {
+    goal: Goal,
+    seed: u64,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct Glimpse {
+    symbols: Vec<String>,
+    /// The places in `symbols` of the run's first events.
+    sequence: Vec<u32>,
+    /// The lowest and highest value of each input that was not always 0.
+    ranges: BTreeMap<Input, [f64; 2]>,
+    effort: u64,
+}
+
+impl Job for Scout {
+    const KIND: &'static str = "scout";
+    type Answer = Vec<Glimpse>;
+
+    fn run(&self, system: &mut dyn System, batch: u64) -> Result<Vec<Glimpse>, Fault> {
+        let start = Judge::new(&self.goal, system)?;
+        let mut seeds = Rng::new(derive_seed(self.seed, batch));
+        let (mut glimpses, mut effort) = (Vec::new(), 0);
+        while effort < batch_effort(batch) {
+            let glimpse = glimpse(start.clone(), seeds.next_u64(), system)?;
+            effort += glimpse.effort;
+            glimpses.push(glimpse);
+        }
+        Ok(glimpses)
+    }
+}
+
+fn glimpse(mut judge: Judge, seed: u64, system: &mut dyn System) -> Result<Glimpse, Fault> {
+    let began = system.effort();
+    system.start(seed)?;
+    let widen = |[low, high]: &mut [f64; 2], value: f64| (*low, *high) = (low.min(value), high.max(value));
+    let mut symbols: Vec<Symbol> = Vec::new();
+    let mut variables: Vec<[f64; 2]> = Vec::new();
+    let mut distance = [f64::INFINITY, f64::NEG_INFINITY];
+    while judge.step(system)?.is_none() {
+        let (event, values) = (judge.event(), system.values());
+        let unset = if event.index == 1 { distance } else { [0.0; 2] };
+        variables.resize(variables.len().max(values.len()), unset);
+        variables.iter_mut().zip(values).for_each(|(range, value)| widen(range, tame(*value)));
+        widen(&mut distance, tame(judge.monitor().distance(event, values)));
+        if symbols.len() < MAX_LENGTH {
+            symbols.push(event.symbol);
+        }
+    }
+    let effort = (system.effort() - began).max(1);
+
+    let names = system.names();
+    let shown = names.variables.shown();
+    let mut ranges: BTreeMap<_, _> = shown
+        .filter_map(|(name, id)| Some((Input::Variable(name.to_owned()), *variables.get(id.index())?)))
+        .collect();
+    ranges.insert(Input::Distance, distance);
+    ranges.insert(Input::Index, [0.0, judge.event().index as f64]);
+    ranges.retain(|_, [low, high]| low <= high && (*low != 0.0 || *high != 0.0));
+    let (mut alphabet, mut places) = (Vec::new(), BTreeMap::new());
+    let sequence = symbols.into_iter().map(|symbol| {
+        *places.entry(symbol).or_insert_with(|| {
+            alphabet.push(names.symbols.name(symbol).to_owned());
+            alphabet.len() as u32 - 1
+        })
+    });
+    Ok(Glimpse { sequence: sequence.collect(), symbols: alphabet, ranges, effort })
+}
+
+/// What some plain runs showed.
+pub(super) struct Terrain(Vec<Glimpse>);
+
+impl Terrain {
+    pub fn scout(workers: &mut dyn Workers, goal: &Goal, seed: u64) -> Result<Self, Halt> {
+        let (mut glimpses, mut effort) = (Vec::new(), 0);
+        // The first batches of a job are too small to be worth a message each.
+        workers.run(&Scout { goal: goal.clone(), seed }, 90.., |answer| {
+            effort += answer.iter().map(|glimpse| glimpse.effort).sum::<u64>();
+            glimpses.extend(answer);
+            let enough = glimpses.len() >= RUNS && effort >= EFFORT || effort >= MAX_EFFORT;
+            if enough { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+        })?;
+        Ok(Self(glimpses))
+    }
+
+    /// Of one run, on average.
+    pub fn effort(&self) -> u64 {
+        self.0.iter().map(|glimpse| glimpse.effort).sum::<u64>() / self.0.len() as u64
+    }
+
+    pub fn variables(&self) -> BTreeSet<Input> {
+        let inputs = self.0.iter().flat_map(|glimpse| glimpse.ranges.keys());
+        inputs.filter(|input| matches!(input, Input::Variable(_))).cloned().collect()
+    }
+
+    fn ranges(&self, input: &Input) -> impl Iterator<Item = [f64; 2]> {
+        self.0.iter().map(move |glimpse| glimpse.ranges.get(input).copied().unwrap_or_default())
+    }
+
+    /// Whether runs differ in how far the input gets in the direction of `sign`.
+    pub fn is_open(&self, input: &Input, sign: f64) -> bool {
+        let mut extremes = self.ranges(input).map(|[low, high]| if sign > 0.0 { high } else { low });
+        let first = extremes.next();
+        extremes.any(|extreme| Some(extreme) != first)
+    }
+
+    /// How much the input moves within a run, on average.
+    pub fn swing(&self, input: &Input) -> f64 {
+        self.ranges(input).map(|[low, high]| high - low).sum::<f64>() / self.0.len() as f64
+    }
+
+    /// How often each symbol came, the most frequent first.
+    fn frequencies(&self) -> Vec<(&str, usize)> {
+        let mut counts = BTreeMap::<&str, usize>::new();
+        for glimpse in &self.0 {
+            let mut own = vec![0; glimpse.symbols.len()];
+            glimpse.sequence.iter().for_each(|&place| own[place as usize] += 1);
+            glimpse
+                .symbols
+                .iter()
+                .zip(own)
+                .for_each(|(name, count)| *counts.entry(name).or_default() += count);
+        }
+        let mut counts: Vec<_> = counts.into_iter().collect();
+        counts.sort_by_key(|&(_, count)| std::cmp::Reverse(count));
+        counts
+    }
+
+    /// Decides what runs remember. Without a `model`, one is learned if there is more than one symbol.
+    pub fn senses(&self, model: Option<Hmm>, filter: FilterKind, options: hmm::Options) -> Senses {
+        let frequencies = self.frequencies();
+        let total: usize = frequencies.iter().map(|(_, count)| count).sum();
+        let is_common = |&&(_, count): &&(&str, usize)| {
+            count as f64 >= COMMON_SHARE * total as f64 && count > self.0.len()
+        };
+        let common: Vec<String> =
+            frequencies.iter().filter(is_common).map(|(name, _)| (*name).to_owned()).collect();
+        // Where a program shows its state in variables, counts would only add noise.
+        let counted =
+            if common.len() > 1 && self.variables().is_empty() { common.len().min(MAX_COUNTED) } else { 0 };
+        let model = model.or_else(|| {
+            let alphabet: Vec<String> =
+                frequencies.iter().take(MAX_ALPHABET).map(|(name, _)| (*name).to_owned()).collect();
+            let options = hmm::Options { max_states: MAX_HIDDEN_STATES, ..options };
+            (alphabet.len() > 1).then(|| Hmm::learn(&alphabet, &self.sequences(&alphabet), &options).hmm)
+        });
+        Senses { model, filter, common, counted }
+    }
+
+    fn sequences(&self, alphabet: &[String]) -> Vec<Vec<u32>> {
+        let translate = |glimpse: &Glimpse| {
+            let places: Vec<_> =
+                glimpse.symbols.iter().map(|name| alphabet.iter().position(|known| known == name)).collect();
+            glimpse.sequence.iter().filter_map(|&symbol| Some(places[symbol as usize]? as u32)).collect()
+        };
+        self.0.iter().map(translate).collect()
+    }
+}

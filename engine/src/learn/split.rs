@@ -1,0 +1,313 @@
+//! Weight-window splitting.
+//!
+//! Each root is an independent run of weight 1. Where a run's weight is well above the ideal for
+//! its state, it is split into clones that share the weight; where it is well below, the run plays
+//! Russian roulette and carries more weight if it survives. Neither changes the expected weight
+//! that reaches the goal, so the estimate is unbiased whatever the guide says.
+//!
+//! Two things depart from the textbook scheme. No weight rises above 1, so every root is at least a
+//! plain run, and sees what plain runs would see even where the guide is blind. And roulette is
+//! stratified: each run holds one uniform number, its luck, and the `n` clones of a run get one
+//! `n`th of the unit interval each. When clones fall back together, the right number survive
+//! instead of a random one.
+
+use serde::{Deserialize, Serialize};
+
+use super::forest::{Forest, Recorder, START};
+use super::knob;
+use super::ladder::Rung;
+use super::path::{Fork, Path};
+use super::score::{LearnedScore, Scorer};
+use super::senses::{Senses, tame};
+use super::shim::Score;
+use crate::estimate::Tally;
+use crate::job::{Job, batch_effort};
+use crate::logic::{Goal, Outcome};
+use crate::{Fault, Rng, System, derive_seed};
+
+/// The log of the factor by which a weight may differ from the ideal.
+const WINDOW: f64 = 0.7;
+/// The most clones of one state, and the most states with clones still to run.
+const MAX_CLONES: f64 = 1e6;
+const MAX_PENDING: usize = 4096;
+
+/// Says what weight a state should be visited with.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(super) enum Guide {
+    Learned(Box<LearnedScore>),
+    /// Any score, with the chance of reaching each of some rising values of it.
+    Given {
+        score: Box<Score>,
+        rungs: Vec<Rung>,
+    },
+}
+
+/// The estimator, with its guide frozen.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Split {
+    pub(super) goal: Goal,
+    pub(super) guide: Guide,
+    /// The effort after which a tree is cut back.
+    pub(super) tree_limit: u64,
+    pub(super) seed: u64,
+}
+
+/// What some trees gave.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Harvest {
+    pub tally: Tally,
+    /// How many trees were cut back.
+    pub pruned: u64,
+    /// The largest sample, and the seed of its tree.
+    pub heaviest: (f64, u64),
+    pub effort: u64,
+}
+
+impl Harvest {
+    pub fn merge(&mut self, other: &Self) {
+        self.tally.merge(&other.tally);
+        self.pruned += other.pruned;
+        self.effort += other.effort;
+        if other.heaviest.0 > self.heaviest.0 {
+            self.heaviest = other.heaviest;
+        }
+    }
+}
+
+impl Job for Split {
+    const KIND: &'static str = "split";
+    type Answer = Harvest;
+
+    fn run(&self, system: &mut dyn System, batch: u64) -> Result<Harvest, Fault> {
+        let mut grower = Grower::new(self, system)?;
+        let mut seeds = Rng::new(derive_seed(self.seed, batch));
+        while grower.harvest.effort < batch_effort(batch) {
+            grower.grow(seeds.next_u64())?;
+        }
+        Ok(grower.harvest)
+    }
+}
+
+/// Grows trees and records them, to learn from.
+#[derive(Serialize, Deserialize)]
+pub(super) struct Rehearsal {
+    pub split: Split,
+    /// A batch starts no tree after so many nodes, or so much effort.
+    pub nodes: usize,
+    pub effort: u64,
+    /// The seed of a tree that batch 0 grows again.
+    pub revisit: Option<u64>,
+}
+
+impl Job for Rehearsal {
+    const KIND: &'static str = "rehearsal";
+    type Answer = (Harvest, Forest);
+
+    fn run(&self, system: &mut dyn System, batch: u64) -> Result<Self::Answer, Fault> {
+        let mut grower = Grower::new(&self.split, system)?;
+        grower.recorder = Some(Recorder::new(&self.split.guide.senses(), &grower.start.path, grower.system));
+        if let Some(seed) = self.revisit.filter(|_| batch == 0) {
+            grower.grow(seed)?;
+            grower.harvest = Harvest::default();
+        }
+        let mut seeds = Rng::new(derive_seed(!self.split.seed, batch));
+        let nodes = |grower: &Grower<'_>| grower.recorder.as_ref().map_or(0, Recorder::len);
+        let limit = nodes(&grower) + self.nodes;
+        while grower.harvest.effort < self.effort && nodes(&grower) < limit {
+            grower.grow(seeds.next_u64())?;
+        }
+        let forest = grower.recorder.map(|recorder| recorder.finish(grower.system));
+        Ok((grower.harvest, forest.unwrap_or_default()))
+    }
+}
+
+impl Guide {
+    fn senses(&self) -> Senses {
+        match self {
+            Self::Learned(score) => score.senses.clone(),
+            Self::Given { .. } => Senses::default(),
+        }
+    }
+}
+
+/// A guide within one worker.
+enum BoundGuide<'a> {
+    /// With the score and emphasis of the start, added up.
+    Learned(Scorer, f64),
+    Given(&'a [Rung]),
+}
+
+impl BoundGuide<'_> {
+    /// The log of the ideal weight.
+    #[inline]
+    fn ideal(&self, path: &Path, system: &dyn System) -> f64 {
+        let ideal = match self {
+            Self::Learned(scorer, start) => {
+                let (score, emphasis) = scorer.judge(path.sight(system));
+                start - score - emphasis
+            }
+            Self::Given(rungs) => {
+                let height = tame(path.given(system));
+                let reached = rungs.partition_point(|rung| rung.height <= height);
+                rungs[..reached].last().map_or(0.0, |rung| rung.log_probability)
+            }
+        };
+        ideal.min(0.0)
+    }
+}
+
+/// What a run stands for.
+#[derive(Clone, Copy)]
+struct Stake {
+    log_weight: f64,
+    /// Uniform in `[0, 1)`. The run survives any roulette whose chance is greater.
+    luck: f64,
+    /// How many runs this one stands for since its tree was cut back. It is kept apart from the
+    /// weight, so that cutting back changes no decision and stays independent of luck.
+    stand_in: f64,
+}
+
+/// A state with clones still to run.
+struct Brood {
+    fork: Fork,
+    node: u32,
+    stake: Stake,
+    clones: usize,
+    next: usize,
+}
+
+impl Brood {
+    /// The next clone's stake. With `prune`, one at random stands for all that are left.
+    fn take(&mut self, prune: bool, rng: &mut Rng) -> Stake {
+        let taken = if prune { self.clones - self.next } else { 1 };
+        let clone = self.next + if prune { rng.below(taken) } else { 0 };
+        self.next += taken;
+        Stake {
+            luck: (clone as f64 + self.stake.luck) / self.clones as f64,
+            stand_in: self.stake.stand_in * taken as f64,
+            ..self.stake
+        }
+    }
+}
+
+struct Grower<'a> {
+    system: &'a mut dyn System,
+    guide: BoundGuide<'a>,
+    stride: u32,
+    start: Fork,
+    tree_limit: u64,
+    /// The system's effort at which the present tree is cut back.
+    deadline: u64,
+    rng: Rng,
+    pending: Vec<Brood>,
+    recorder: Option<Recorder>,
+    harvest: Harvest,
+    window: f64,
+    stratify: bool,
+}
+
+impl<'a> Grower<'a> {
+    fn new(split: &'a Split, system: &'a mut dyn System) -> Result<Self, Fault> {
+        let (guide, stride, given) = match &split.guide {
+            Guide::Learned(score) => {
+                let scorer = score.scorer(system.names());
+                (BoundGuide::Learned(scorer, score.start + score.start_emphasis), score.stride, None)
+            }
+            Guide::Given { score, rungs } => (BoundGuide::Given(rungs), 1, Some(&**score)),
+        };
+        Ok(Self {
+            guide,
+            stride,
+            start: Fork::at_start(Path::new(&split.goal, &split.guide.senses(), given, system)?),
+            tree_limit: split.tree_limit,
+            deadline: 0,
+            rng: Rng::new(0),
+            pending: Vec::new(),
+            recorder: None,
+            harvest: Harvest::default(),
+            window: knob("WINDOW", WINDOW),
+            stratify: knob("STRAT", 1.0) > 0.0,
+            system,
+        })
+    }
+
+    /// Grows one tree, depth first, and adds it to the harvest as one sample.
+    fn grow(&mut self, seed: u64) -> Result<(), Fault> {
+        let began = self.system.effort();
+        (self.rng, self.deadline) = (Rng::new(seed), began.saturating_add(self.tree_limit));
+        let stake = Stake { log_weight: 0.0, luck: self.rng.uniform(), stand_in: 1.0 };
+        self.pending.push(Brood { fork: self.start.clone(), node: START, stake, clones: 1, next: 0 });
+        let (mut satisfied, mut undecided, mut pruned) = (0.0, 0.0, false);
+        while let Some(brood) = self.pending.last_mut() {
+            let mut stake = brood.take(self.system.effort() >= self.deadline, &mut self.rng);
+            if let Some(recorder) = &mut self.recorder {
+                recorder.resume(brood.node, self.system);
+            }
+            let path = brood.fork.branch(self.rng.next_u64(), self.system)?;
+            self.pending.pop_if(|brood| brood.next == brood.clones);
+            let outcome = self.follow(path, &mut stake)?;
+            let weight = || libm::exp(stake.log_weight) * stake.stand_in;
+            match outcome {
+                Some(Outcome::Hit) => {
+                    satisfied += weight();
+                    self.harvest.tally.offer_witness(|| self.system.recipe());
+                }
+                Some(Outcome::Undecided) => undecided += weight(),
+                Some(Outcome::Miss) | None => {}
+            }
+            pruned |= stake.stand_in > 1.0;
+        }
+        self.harvest.tally.add(satisfied, undecided);
+        self.harvest.pruned += u64::from(pruned);
+        self.harvest.effort += (self.system.effort() - began).max(1);
+        if satisfied > self.harvest.heaviest.0 {
+            self.harvest.heaviest = (satisfied, seed);
+        }
+        Ok(())
+    }
+
+    /// Follows one run to its outcome, or to `None` if it loses at roulette.
+    fn follow(&mut self, mut path: Path, stake: &mut Stake) -> Result<Option<Outcome>, Fault> {
+        let mut events = 0;
+        loop {
+            for _ in 0..self.stride {
+                if let Some(outcome) = path.step(self.system)? {
+                    if let Some(recorder) = &mut self.recorder {
+                        recorder.end(outcome, self.system);
+                    }
+                    return Ok(Some(outcome));
+                }
+            }
+            events += u64::from(self.stride);
+            let excess = stake.log_weight - self.guide.ideal(&path, self.system);
+            let outside = excess.abs() > self.window;
+            let mut node = START;
+            if let Some(recorder) = &mut self.recorder
+                && (outside || recorder.stretch(self.system) >= 16 + events / 8)
+            {
+                node = recorder.note(&path, self.system, stake.log_weight);
+            }
+            if outside && excess < 0.0 {
+                let chance = libm::exp(excess);
+                if !self.stratify {
+                    stake.luck = self.rng.uniform();
+                }
+                if stake.luck >= chance {
+                    return Ok(None);
+                }
+                *stake = Stake { log_weight: stake.log_weight - excess, luck: stake.luck / chance, ..*stake };
+            } else if outside {
+                let clones = libm::exp(excess).min(MAX_CLONES).round();
+                stake.log_weight -= libm::log(clones);
+                let mut brood =
+                    Brood { fork: self.start.clone(), node, stake: *stake, clones: clones as usize, next: 0 };
+                let prune = self.system.effort() >= self.deadline || self.pending.len() >= MAX_PENDING;
+                *stake = brood.take(prune, &mut self.rng);
+                if !prune {
+                    self.pending.push(Brood { fork: Fork::here(&path, self.system)?, ..brood });
+                }
+            }
+        }
+    }
+}
