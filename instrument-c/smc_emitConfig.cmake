@@ -11,7 +11,7 @@ add_library(smc_emit::smc_emit STATIC IMPORTED)
 set_target_properties(smc_emit::smc_emit PROPERTIES
   IMPORTED_LOCATION "${_smc_emit_prefix}/lib/libsmc_emit.a"
   INTERFACE_INCLUDE_DIRECTORIES "${_smc_emit_prefix}/include"
-  INTERFACE_LINK_LIBRARIES "-pthread;m")
+  INTERFACE_LINK_LIBRARIES "-pthread;${CMAKE_DL_LIBS}")
 
 add_library(smc_emit::shared SHARED IMPORTED)
 set_target_properties(smc_emit::shared PROPERTIES

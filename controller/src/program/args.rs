@@ -3,12 +3,14 @@
 use std::fmt;
 use std::path::PathBuf;
 use std::str::FromStr;
+use std::time::Duration;
 
 use clap::ValueEnum;
 use fcssc_engine::launch::{Mechanism, Scalar};
 use serde::{Deserialize, Serialize};
 
 use super::compile::Instrumentation;
+use crate::options::duration;
 
 const HEADING: &str = "The program";
 
@@ -64,6 +66,10 @@ pub struct Observation {
     /// Start a real process for each run, on real threads and the real clock: slow, but for anything that runs
     #[arg(long, help_heading = HEADING)]
     pub native: bool,
+
+    /// How long a native run may show no event before it is killed as undecided [default: 10s]
+    #[arg(long, value_name = "TIME", value_parser = duration, requires = "native", help_heading = HEADING)]
+    pub native_timeout: Option<Duration>,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, ValueEnum, Serialize, Deserialize)]

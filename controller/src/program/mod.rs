@@ -13,6 +13,7 @@ mod target;
 use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
 use std::process::Command;
+use std::time::Duration;
 use std::{env, fs};
 
 pub use args::{Checkpoint, Observation, ProgramArgs};
@@ -24,6 +25,8 @@ use crate::error::Error;
 use compile::Instrumentation;
 use elf::Elf;
 use input::Input;
+
+const NATIVE_TIMEOUT: Duration = Duration::from_secs(10);
 
 /// A program that is ready to run.
 #[derive(Clone, Debug)]
@@ -124,7 +127,8 @@ impl Program {
         let mut command;
         if self.is_native() {
             command = Command::new("/proc/self/exe");
-            command.arg0("fcssc").args(["native-worker", "--"]).arg(&self.executable);
+            let timeout = self.target.observation.native_timeout.unwrap_or(NATIVE_TIMEOUT).as_secs_f64();
+            command.arg0("fcssc").args(["native-worker", &timeout.to_string(), "--"]).arg(&self.executable);
         } else {
             // The same name wherever the program lies, since a run may depend on it.
             command = Command::new(&self.executable);

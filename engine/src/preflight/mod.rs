@@ -26,7 +26,7 @@ const STREAM: u64 = u64::from_be_bytes(*b"prefligh");
 pub struct Preflight {
     pub goal: Goal,
     pub seed: u64,
-    /// The system runs real processes, which take no seed and cannot be saved.
+    /// The system runs real processes, which cannot be saved and never repeat.
     pub native: bool,
 }
 
@@ -42,10 +42,10 @@ impl Job for Preflight {
             plain.formula = Formula::parse("F (exit | crash | deadlock)").expect("a valid formula");
         }
         let judge = Judge::new(&plain, system)?;
-        if self.native {
-            return variety::of_processes(system, &judge);
-        }
         let seed = derive_seed(self.seed, STREAM);
+        if self.native {
+            return variety::of_processes(system, &judge, seed);
+        }
         repeatability::check(system, &judge, derive_seed(seed, 0))?;
         Ok(match variety::of_clones(system, &judge, derive_seed(seed, 1))? {
             Variety::Deterministic { outcome: Outcome::Undecided, .. } if plain != self.goal => {

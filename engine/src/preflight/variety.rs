@@ -104,11 +104,11 @@ pub(super) fn of_clones(system: &mut dyn System, judge: &Judge, seed: u64) -> Re
 
 /// Real processes tell nothing of their draws. One that seeds itself from the time in seconds may
 /// change its trace once while we look.
-pub(super) fn of_processes(system: &mut dyn System, judge: &Judge) -> Result<Variety, Fault> {
+pub(super) fn of_processes(system: &mut dyn System, judge: &Judge, seed: u64) -> Result<Variety, Fault> {
     let end = system.effort() + NATIVE_EFFORT;
     let (mut stretches, mut runs, mut longest) = (Vec::new(), 0, 0);
     while runs < NATIVE_RUNS && stretches.len() <= 2 && system.effort() < end {
-        system.start(0)?;
+        system.start(derive_seed(seed, runs as u64))?;
         let (mut judge, mut digest, mut outcome) = (judge.clone(), 0, None);
         while outcome.is_none() {
             outcome = judge.step(system)?;

@@ -18,6 +18,9 @@ pub const HEADER: &str = "smc_emit.h";
 pub(super) const PREEMPT_SPECS: &str = "preempt.specs";
 
 const SOURCES: &[(&str, &str)] = &[
+    (HEADER, include_str!("../../../../instrument-c/smc_emit.h")),
+    ("smc_emit.c", include_str!("../../../../instrument-c/smc_emit.c")),
+    ("smc_preempt.c", include_str!("../../../../instrument-c/smc_preempt.c")),
     ("smc_replace.c", include_str!("../../../../instrument-c/smc_replace.c")),
     (PREEMPT_SPECS, "*cc1:\n+ -fsanitize=thread\n"),
 ];
@@ -42,7 +45,7 @@ pub fn archive(part: &str) -> Result<PathBuf, Error> {
 
 /// The shared library, which programs will know by the file name `soname`.
 pub fn shared(soname: &str) -> Result<PathBuf, Error> {
-    let flags = ["-shared", "-pthread", &format!("-Wl,-soname,{soname}"), "-o", soname, "-lm"];
+    let flags = ["-shared", "-pthread", &format!("-Wl,-soname,{soname}"), "-o", soname, "-ldl"];
     Ok(build(EMIT, &flags, |_| Ok(()))?.join(soname))
 }
 

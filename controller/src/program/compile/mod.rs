@@ -118,7 +118,7 @@ fn command(
             command.arg(joined("-L", library::archive(part)?, "")).arg(format!("-l:lib{part}.a"));
         }
         command.args(replaces.then(uniform::linker_flag));
-        command.args((cxx && invocation.has_c_source()).then_some("-lstdc++")).arg("-lm");
+        command.args((cxx && invocation.has_c_source()).then_some("-lstdc++")).args(["-lm", "-ldl"]);
     }
     Ok((tool, command))
 }

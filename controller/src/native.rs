@@ -1,1 +1,0 @@
-//! Runs on real threads and the real clock.

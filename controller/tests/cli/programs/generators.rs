@@ -1,0 +1,73 @@
+use super::{QUICK, SIX_HEADS, fixture};
+use crate::support::{Sandbox, assert_covers, built, example, warning_codes};
+
+const OWN: &str = "tests/programs/own_generator.c";
+
+#[test]
+fn a_fixed_seed_makes_a_deterministic_program() {
+    let finished = Sandbox::new().run(&built(OWN, &[]), "F heads>=1").options("--stdout").finish();
+    assert!(finished.stdout.contains("deterministic") && !finished.stdout.contains("95%"), "{finished:#?}");
+    assert!(finished.stderr.contains("identical-clones") && finished.stderr.contains("--reseed"));
+}
+
+#[test]
+fn a_seed_from_the_time_gives_right_plain_runs_and_a_warning() {
+    let program = built(OWN, &["-DSEED=time(0)"]);
+    let result = Sandbox::new().run(&program, "F heads>=6").options("--stdout").options(QUICK).json();
+    assert_covers(&result, SIX_HEADS);
+    assert_eq!(warning_codes(&result), ["identical-clones"]);
+}
+
+#[test]
+fn a_generator_mixed_with_rand_is_recognised_in_a_stripped_program() {
+    let program = built(OWN, &["-DMIXED", "-s"]);
+    let result = Sandbox::new().run(&program, "F level>=3").options("--stdout").options(QUICK).json();
+    assert_eq!(warning_codes(&result), ["identical-clones"]);
+}
+
+#[test]
+fn reseeding_mends_a_static_word_and_a_cxx_engine() {
+    for (program, state) in
+        [(built(OWN, &[]), "state"), (built("tests/programs/scoped.cpp", &[]), "game::coin")]
+    {
+        let sandbox = Sandbox::new();
+        let result =
+            sandbox.run(&program, "F heads>=6").args(&["--stdout", "--reseed", state]).options(QUICK).json();
+        assert_covers(&result, SIX_HEADS);
+        assert_eq!(warning_codes(&result), [""; 0]);
+    }
+}
+
+#[test]
+fn programs_whose_chance_is_ours_raise_no_alarm() {
+    for (name, property) in [
+        ("incrementer", "F value>=1"),
+        ("channel", "F<=100 lost"),
+        ("pipeline", "F<=5s done"),
+        ("philosophers", "F<=3s try"),
+        ("lock_order", "F deadlock"),
+    ] {
+        let result = Sandbox::new().run(&example(name), property).options("--seed 1 --abs-error 0.1").json();
+        assert_eq!(warning_codes(&result), [""; 0], "{name}");
+    }
+}
+
+#[test]
+fn chance_from_outside_is_an_error_that_names_the_event() {
+    let error = Sandbox::new().run(&fixture("cycle_counter.c"), "F cycles<0").error();
+    assert!(
+        error.contains("event 3") && error.contains("cycles = ") && error.contains("--native"),
+        "{error}"
+    );
+}
+
+#[test]
+fn the_textbook_queue_overflows_as_the_gambler_is_ruined() {
+    for remedy in ["--reseed seed", "--uniform lcgrand"] {
+        let (sandbox, source) = (Sandbox::new(), crate::support::repository("examples-c/mm1.c"));
+        let options = "--stdout --seed 1 --rel-error 0.4 --confidence 0.999";
+        let result = sandbox.run(&source, "F exit_code==2").options(remedy).options(options).json();
+        assert_eq!(result["status"], "converged");
+        assert_covers(&result, 1.0 / (2f64.powi(30) - 1.0));
+    }
+}
