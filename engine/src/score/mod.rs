@@ -1,3 +1,139 @@
-//! Scores: how promising a run is.
+//! Scores: how promising a run is. A score steers an estimator and never enters its answer, so a
+//! poor one costs time, not truth.
 
-pub(crate) const JOBS: &[crate::job::wire::Kind] = &[];
+mod automaton;
+mod hmm;
+mod product;
+mod training;
+
+use serde::{Deserialize, Serialize};
+
+pub use hmm::HmmScore;
+pub use product::probability_in_model;
+
+use crate::job::wire::Kind;
+use crate::logic::{BoundExpression, Expression, Goal, Judge, Outcome};
+use crate::{Event, Fault, Names, System};
+
+pub(crate) const JOBS: &[Kind] = &[Kind::of::<training::Training>()];
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Score {
+    /// The monitor's distance to acceptance, negated.
+    Distance,
+    Expression(Expression),
+    /// The logarithm of the probability that a hidden Markov model gives to acceptance.
+    Hmm(HmmScore),
+}
+
+impl Score {
+    /// The tracker before the first event; clone it for each run.
+    pub fn bind(&self, names: &mut Names) -> Result<Tracker, Fault> {
+        Ok(match self {
+            Self::Distance => Tracker::Distance,
+            Self::Expression(expression) => Tracker::Expression(expression.bind(names).into()),
+            Self::Hmm(score) => Tracker::Hmm(score.bind(names)?),
+        })
+    }
+
+    /// What its levels measure, for the user.
+    pub fn quantity(&self) -> String {
+        match self {
+            Self::Distance => "distance".to_owned(),
+            Self::Expression(expression) => expression.to_string(),
+            Self::Hmm(_) => "hmm score".to_owned(),
+        }
+    }
+
+    /// A value of the score as the user knows it, who counts a distance down to zero.
+    pub fn label(&self, value: f64) -> String {
+        let shown = if matches!(self, Self::Distance) { value.abs() } else { value };
+        format!("{shown:.3e}").parse::<f64>().unwrap_or(shown).to_string()
+    }
+
+    /// The value of the score that a user means by `level`; the inverse of [`Self::label`].
+    pub fn value_of(&self, level: f64) -> f64 {
+        if matches!(self, Self::Distance) { -level.abs() } else { level }
+    }
+}
+
+/// A [`Score`] that follows one run in one worker. It is cheap to clone.
+#[derive(Clone)]
+pub enum Tracker {
+    Distance,
+    Expression(std::rc::Rc<BoundExpression>),
+    Hmm(hmm::Tracker),
+}
+
+impl Tracker {
+    /// Takes in an event that has not settled the goal.
+    #[inline]
+    pub fn observe(&mut self, event: &Event, values: &[f64]) {
+        if let Self::Hmm(tracker) = self {
+            tracker.observe(event, values);
+        }
+    }
+
+    /// The score after the judge's latest event; higher is closer. It is below infinity, and a number.
+    #[inline]
+    pub fn value(&self, judge: &Judge, values: &[f64]) -> f64 {
+        let value = match self {
+            Self::Distance => -judge.monitor().distance(judge.event(), values),
+            Self::Expression(expression) => expression.evaluate(judge.event(), values),
+            Self::Hmm(tracker) => tracker.value(judge, values),
+        };
+        if value.is_nan() { f64::NEG_INFINITY } else { value.min(f64::MAX) }
+    }
+}
+
+/// A judge and a tracker of the same run. Save a clone beside each checkpoint.
+#[derive(Clone)]
+pub struct Walker {
+    pub judge: Judge,
+    tracker: Tracker,
+}
+
+impl Walker {
+    /// The state before the first event; clone it for each run.
+    pub fn new(goal: &Goal, score: &Score, system: &mut dyn System) -> Result<Self, Fault> {
+        Ok(Self { judge: Judge::new(goal, system)?, tracker: score.bind(system.names())? })
+    }
+
+    /// Like [`Judge::step`].
+    #[inline]
+    pub fn step(&mut self, system: &mut dyn System) -> Result<Option<Outcome>, Fault> {
+        let outcome = self.judge.step(system)?;
+        if outcome.is_none() {
+            self.tracker.observe(self.judge.event(), system.values());
+        }
+        Ok(outcome)
+    }
+
+    /// The score after the latest event.
+    #[inline]
+    pub fn score(&self, system: &dyn System) -> f64 {
+        self.tracker.value(&self.judge, system.values())
+    }
+
+    /// Goes on until the score exceeds `level` or the goal is settled, or else to event `limit`.
+    pub fn climb(&mut self, system: &mut dyn System, level: f64, limit: u64) -> Result<Climb, Fault> {
+        let mut peak = f64::NEG_INFINITY;
+        while peak <= level && self.judge.event().index < limit {
+            if let Some(outcome) = self.step(system)? {
+                let peak = if outcome == Outcome::Hit { f64::INFINITY } else { peak };
+                return Ok(Climb { peak, outcome: Some(outcome) });
+            }
+            peak = peak.max(self.score(system));
+        }
+        Ok(Climb { peak, outcome: None })
+    }
+}
+
+/// How a stretch of a run went.
+#[derive(Clone, Copy, Debug)]
+pub struct Climb {
+    /// The highest score on the way; infinite for a hit.
+    pub peak: f64,
+    pub outcome: Option<Outcome>,
+}

@@ -1,3 +1,0 @@
-//! The `ams` estimator.
-
-pub(crate) const JOBS: &[crate::job::wire::Kind] = &[];
