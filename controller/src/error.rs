@@ -68,6 +68,12 @@ impl From<Error> for Fault {
     }
 }
 
+impl From<Error> for Halt {
+    fn from(error: Error) -> Self {
+        Self::Fault(error.into())
+    }
+}
+
 impl From<Halt> for Error {
     fn from(halt: Halt) -> Self {
         let exit = match halt {

@@ -2,7 +2,7 @@
 
 use std::sync::Once;
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::time::{SystemTime, UNIX_EPOCH};
+use std::time::{Duration, Instant, SystemTime, UNIX_EPOCH};
 
 use nix::sys::signal::{SaFlags, SigAction, SigHandler, SigSet, Signal, sigaction};
 
@@ -31,6 +31,14 @@ pub fn catch() {
 
 pub fn requested() -> bool {
     FIRST_REQUEST.load(Ordering::Relaxed) != 0
+}
+
+/// Sleeps for `time`, or until a request comes.
+pub fn sleep(time: Duration) {
+    let start = Instant::now();
+    while !requested() && start.elapsed() < time {
+        std::thread::sleep(Duration::from_millis(20));
+    }
 }
 
 /// Returns the handler that was there before.

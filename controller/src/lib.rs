@@ -2,8 +2,10 @@
 //!
 //! This crate is a part of the `fcssc` binary, not a library for other programs.
 
+pub mod answer;
 pub mod commands;
 pub mod error;
+pub mod folder;
 pub mod interrupt;
 pub mod model_file;
 pub mod native;
@@ -14,6 +16,8 @@ pub mod program;
 pub mod progress;
 pub mod reader;
 pub mod report;
+pub mod run;
+pub mod slurm;
 pub mod stored;
 pub mod sweep;
 pub mod terminal;

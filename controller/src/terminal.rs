@@ -3,6 +3,7 @@
 
 use std::fmt::Display;
 use std::io::{self, BufWriter, ErrorKind, Write};
+use std::path::Path;
 
 use fcssc_engine::Warning;
 use serde::Serialize;
@@ -36,4 +37,14 @@ pub fn note(line: impl Display) {
 
 pub fn warn(warning: &Warning) {
     note(format_args!("warning: {} [{}]", warning.message, warning.code));
+}
+
+/// A path as one word of a shell command.
+pub fn quoted(path: &Path) -> String {
+    let text = path.to_string_lossy();
+    if text.chars().all(|c| c.is_alphanumeric() || "/._-+=,:@".contains(c)) {
+        text.into_owned()
+    } else {
+        format!("'{}'", text.replace('\'', r"'\''"))
+    }
 }

@@ -13,6 +13,7 @@ pub mod native_worker;
 pub mod plan;
 pub mod replay;
 pub mod run;
+pub mod task;
 pub mod trace;
 
 use crate::error::{Error, Exit};
@@ -49,6 +50,8 @@ enum Command {
     Man(Box<man::Args>),
     #[command(hide = true)]
     NativeWorker(Box<native_worker::Args>),
+    #[command(hide = true)]
+    Task(Box<task::Args>),
 }
 
 impl Cli {
@@ -67,6 +70,7 @@ impl Cli {
             Command::Completions(args) => completions::execute(*args),
             Command::Man(args) => man::execute(*args),
             Command::NativeWorker(args) => native_worker::execute(*args),
+            Command::Task(args) => task::execute(*args),
         }
     }
 }

@@ -86,6 +86,16 @@ impl Pool {
         })
     }
 
+    pub fn jobs(&self) -> usize {
+        self.jobs
+    }
+
+    /// Ends all workers. New ones start when there is work again.
+    pub fn rest(&mut self) {
+        self.workers.iter_mut().for_each(|worker| worker.process.kill());
+        self.workers.clear();
+    }
+
     /// Replaces what is left of the budget.
     pub fn renew(&mut self, budget: Duration) {
         self.deadline = Instant::now().checked_add(budget);
@@ -247,7 +257,7 @@ impl Workers for Pool {
             if patience.take_if(|end| Instant::now() >= *end).is_some() {
                 self.dismiss_laggards(&mut window);
             }
-            self.hire().and_then(|()| self.hand_out(&order, &mut window)).map_err(Fault::from)?;
+            self.hire().and_then(|()| self.hand_out(&order, &mut window))?;
             self.listen(&mut window)?;
             while let Some(answer) = window.next_answer() {
                 let reply = answer?;
@@ -277,6 +287,6 @@ impl Workers for Pool {
 
 impl Drop for Pool {
     fn drop(&mut self) {
-        self.workers.iter_mut().for_each(|worker| worker.process.kill());
+        self.rest();
     }
 }

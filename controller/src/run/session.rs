@@ -1,0 +1,125 @@
+//! Works on a job in this process, and keeps its state file up to date.
+
+use std::path::PathBuf;
+use std::time::{Duration, Instant};
+
+use fcssc_engine::analysis::{Analysis, Conclusion, Question, Status};
+use fcssc_engine::job::{Halt, Workers};
+
+use super::State;
+use crate::error::Error;
+use crate::program::Program;
+use crate::progress::Progress;
+use crate::workers::Pool;
+use crate::{answer, preflight, stored};
+
+const REFRESH: Duration = Duration::from_millis(100);
+/// The pause between saves is this part of the time so far, so that a kill loses no more, within
+/// the limits below.
+const LOSS: f64 = 0.02;
+const SHORTEST_PAUSE: Duration = Duration::from_millis(250);
+const LONGEST_PAUSE: Duration = Duration::from_secs(10);
+/// On a slow disk the pause grows to this many times the length of a save.
+const PAUSE_PER_SAVE: u32 = 50;
+
+pub struct Session {
+    pub state: State,
+    path: PathBuf,
+    /// When `state.seconds` was last brought up to date.
+    counted: Instant,
+    next_save: Instant,
+    next_refresh: Instant,
+    cannot_save: bool,
+}
+
+impl Session {
+    /// Saves `state` at `path` at once, so that a disk that is no use fails the job before it begins.
+    pub fn begin(state: State, path: PathBuf) -> Result<Self, Error> {
+        let now = Instant::now();
+        let state = State { status: None, failure: None, ..state };
+        let mut session =
+            Self { state, path, counted: now, next_save: now, next_refresh: now, cannot_save: false };
+        session.save()?;
+        Ok(session)
+    }
+
+    /// Checks the program, and learns how to sample it. Does nothing the second time.
+    pub fn prepare(&mut self, program: &Program, pool: &mut Pool) -> Result<(), Halt> {
+        if self.state.findings.is_none() {
+            let (question, before) = (self.question(pool)?, pool.events());
+            self.state.findings = Some(preflight::check(program, &question.goal(), question.seed, pool)?);
+            self.state.checked_events = pool.events() - before;
+        }
+        if self.state.is_deterministic() {
+            return Ok(());
+        }
+        let question = self.question(pool)?;
+        self.state.analysis.prepare(&question, pool)
+    }
+
+    /// Samples until the stopping rule holds.
+    pub fn pursue(&mut self, pool: &mut Pool) -> Result<(), Halt> {
+        if self.state.is_deterministic() {
+            return Ok(());
+        }
+        self.state.facts.merge(pool.facts().clone());
+        self.state.unfinished = true;
+        let (question, progress) = (self.question(pool)?, pool.progress());
+        let mut analysis = self.state.analysis.clone();
+        let ended =
+            analysis.pursue(&question, pool, &mut |analysis| self.on_batch(analysis, &question, &progress));
+        self.state.analysis = analysis;
+        ended
+    }
+
+    /// Records why work stopped, and draws the conclusion. Does not save.
+    pub fn conclude(&mut self, halt: Option<Halt>) -> Result<Conclusion, Error> {
+        if let Some(Halt::Fault(fault)) = halt {
+            self.state.failure = Some(fault.0.clone());
+            // The fault is the error to report, whether or not it can be noted.
+            let _ = self.save();
+            return Err(fault.into());
+        }
+        let conclusion = self.state.analysis.conclusion(&self.state.question()?, halt.as_ref());
+        self.record(&conclusion);
+        Ok(conclusion)
+    }
+
+    /// Records how the job stands. Does not save.
+    pub fn record(&mut self, conclusion: &Conclusion) {
+        let was_cut_short = matches!(conclusion.status, Status::Budget | Status::Interrupted);
+        self.state.unfinished = conclusion.runs > 0 && (was_cut_short || self.state.request.shard.is_some());
+        self.state.status = Some(conclusion.status);
+    }
+
+    pub fn save(&mut self) -> Result<(), Error> {
+        let start = Instant::now();
+        self.state.seconds += (start - std::mem::replace(&mut self.counted, start)).as_secs_f64();
+        let saved = stored::write(&self.path, &self.state);
+        let pause = Duration::try_from_secs_f64(LOSS * self.state.seconds).unwrap_or_default();
+        let pause = pause.clamp(SHORTEST_PAUSE, LONGEST_PAUSE).max(PAUSE_PER_SAVE * start.elapsed());
+        self.next_save = start + pause;
+        saved
+    }
+
+    fn question(&self, pool: &Pool) -> Result<Question, Error> {
+        Ok(Question { threads: pool.jobs(), ..self.state.question()? })
+    }
+
+    fn on_batch(&mut self, analysis: &Analysis, question: &Question, progress: &Progress) {
+        let now = Instant::now();
+        if now >= self.next_refresh {
+            self.next_refresh = now + REFRESH;
+            let conclusion = analysis.conclusion(question, None);
+            progress.show(answer::so_far(&conclusion), conclusion.progress);
+        }
+        if now >= self.next_save {
+            self.state.analysis.clone_from(analysis);
+            let saved = self.save();
+            if let (Err(error), false) = (&saved, self.cannot_save) {
+                progress.note(format_args!("warning: {error}; work goes on, and saving will be tried again"));
+            }
+            self.cannot_save = saved.is_err();
+        }
+    }
+}

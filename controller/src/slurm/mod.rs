@@ -1,0 +1,90 @@
+//! `fcssc run --slurm N`: the sampling is done by a job array, one shard in each task.
+//!
+//! The tasks and this process share nothing but files. Each task is given the state of its shard,
+//! with the learned sampler in it, and works on that file as `--resume` would. So a task that was
+//! killed is simply submitted again, and the numbers do not show it.
+
+mod array;
+mod queue;
+
+use std::hash::{BuildHasher, RandomState};
+
+use fcssc_engine::analysis::Conclusion;
+use fcssc_engine::job::Halt;
+use serde::{Deserialize, Serialize};
+
+use crate::error::Error;
+use crate::folder::Folder;
+use crate::progress::Progress;
+use crate::run::shards::{self, MAX_SHARDS};
+use crate::run::{RunArgs, Session, State};
+use array::Array;
+use queue::Queue;
+
+#[derive(Clone, Debug, clap::Args)]
+pub struct SlurmArgs {
+    /// Learn here, then sample in N tasks of a Slurm job array, each with --jobs cores [default: 1] and --budget
+    #[arg(long = "slurm", value_name = "N", value_parser = clap::value_parser!(u64).range(1..=MAX_SHARDS))]
+    pub tasks: Option<u64>,
+    /// Pass an option to sbatch, as in --sbatch=--partition=long
+    #[arg(long, value_name = "OPTION", requires = "tasks", allow_hyphen_values = true)]
+    sbatch: Vec<String>,
+}
+
+impl SlurmArgs {
+    /// Refuses, before any time is spent on learning, what could not be submitted.
+    pub fn check(&self, state: &State) -> Result<(), Error> {
+        let Some(tasks) = self.tasks else { return Ok(()) };
+        state.analysis.clone().shard(0, tasks)?;
+        Queue { name: &Submission::new(tasks).name }.check()
+    }
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Submission {
+    /// The name of the Slurm job, and of the subfolder with the tasks' files.
+    name: String,
+    pub tasks: u64,
+}
+
+impl Submission {
+    fn new(tasks: u64) -> Self {
+        Self { name: format!("fcssc-{:012x}", RandomState::new().hash_one(()) >> 16), tasks }
+    }
+}
+
+/// Has the prepared job of `session` sampled by `tasks` tasks, and returns their sum.
+pub fn sample(
+    session: &mut Session,
+    tasks: u64,
+    args: &RunArgs,
+    folder: &Folder,
+    progress: &Progress,
+) -> Result<(State, Conclusion), Error> {
+    let submission = session.state.slurm.get_or_insert_with(|| Submission::new(tasks)).clone();
+    session.state.unfinished = true;
+    session.save()?;
+
+    let queue = Queue { name: &submission.name };
+    let mut array = Array::new(&queue, folder.subfolder(&submission.name), progress);
+    let ended =
+        array.lay_out(&session.state, tasks, args).and_then(|()| array.see_through(&args.slurm.sbatch));
+    if ended.is_err() {
+        array.cancel().unwrap_or_else(|error| progress.note(format_args!("warning: {error}")));
+    }
+    let halt = match ended {
+        Err(Halt::Fault(fault)) => return Err(fault.into()),
+        ended => ended.err(),
+    };
+
+    let mut whole = match shards::merge(array.states()?) {
+        // No task had begun.
+        Err(_) if halt.is_some() => session.state.clone(),
+        merged => merged?,
+    };
+    let conclusion = whole.analysis.conclusion(&whole.question()?, halt.as_ref());
+    session.record(&conclusion);
+    session.save()?;
+    whole.seconds = session.state.seconds;
+    Ok((whole, conclusion))
+}
