@@ -1,1 +1,88 @@
-//! Tests of resume.
+//! `--resume`: a job that was cut short ends with the numbers of an unbroken one.
+
+use nix::sys::signal::Signal;
+
+use crate::support::{Call, FCSSC, Sandbox, coin, example, numbers, wait_until};
+
+const STATE: &str = "fcssc-out/state.json";
+
+fn tandem(sandbox: &Sandbox) -> Call {
+    sandbox.run(&example("tandem"), "F q2>=8").options("--budget none --json")
+}
+
+#[test]
+fn signals_change_no_number() {
+    let sandbox = Sandbox::new();
+    let options = "--seed 5 --rel-error 0.012";
+    let unbroken = tandem(&sandbox).options(options).options("--out unbroken").succeeds().json();
+
+    let learning = tandem(&sandbox).options(options).spawn();
+    wait_until("the job begins", || sandbox.path(STATE).exists());
+    learning.signal(Signal::SIGTERM);
+    assert_eq!(learning.finish().exits(130).json()["status"], "interrupted");
+
+    let sampling = tandem(&sandbox).options("--resume --jobs 1").spawn();
+    sandbox.wait_for_samples(STATE);
+    sampling.signal(Signal::SIGKILL);
+    assert_eq!(sampling.finish().code, None);
+
+    assert_eq!(numbers(&tandem(&sandbox).options("--resume").succeeds().json()), numbers(&unbroken));
+}
+
+#[test]
+fn a_finished_result_is_repeated_or_tightened() {
+    let sandbox = Sandbox::new();
+    let loose = tandem(&sandbox).options("--seed 2").succeeds().json();
+    assert_eq!(numbers(&tandem(&sandbox).options("--resume").succeeds().json()), numbers(&loose));
+    let tight = tandem(&sandbox).options("--resume --rel-error 0.04").succeeds().json();
+    let [low, high] = [0, 1].map(|end| tight["interval"][end].as_f64().unwrap());
+    assert!((high - low) / 2.0 <= 0.04 * tight["estimate"].as_f64().unwrap(), "{tight:#}");
+    assert!(tight["runs"].as_u64() > loose["runs"].as_u64());
+}
+
+#[test]
+fn a_full_disk_loses_neither_the_answer_nor_the_state() {
+    let sandbox = Sandbox::new();
+    let toss =
+        |call: Call| call.args(&["run", &coin(), "--prop", "F heads"]).options("--seed 1 --method mc --json");
+    toss(sandbox.fcssc(&[])).succeeds();
+    let before = sandbox.read(STATE);
+
+    let without_room = sandbox.command("sh").args(&["-c", "ulimit -f 0 && exec \"$@\"", "sh", FCSSC]);
+    let error = toss(without_room).options("--resume --rel-error 0.02").error();
+    assert!(error.contains("cannot write"), "{error}");
+    assert_eq!(sandbox.read(STATE), before);
+
+    let resumed = toss(sandbox.fcssc(&[])).options("--resume --rel-error 0.02").succeeds().json();
+    let unbroken = toss(sandbox.fcssc(&[])).options("--rel-error 0.02").succeeds().json();
+    assert_eq!(numbers(&resumed), numbers(&unbroken));
+}
+
+#[test]
+fn another_job_is_not_resumed() {
+    let sandbox = Sandbox::new();
+    let first = sandbox.run(&coin(), "F heads").options("--seed 1 --resume").succeeds();
+    assert!(first.stderr.contains("the job starts anew"), "{first:?}");
+    let before = sandbox.read(STATE);
+    for (program, property, options, named) in [
+        (example("tandem"), "F heads", "", "a different program"),
+        (coin(), "F tails", "", "a different property"),
+        (coin(), "F heads", "-- 0.5", "arguments"),
+        (coin(), "F heads", "--seed 2", "a different seed"),
+        (coin(), "F heads", "--max-events 5", "a different --max-events"),
+        (coin(), "F heads", "--shard 0/2", "--shard"),
+    ] {
+        let error = sandbox.run(&program, property).options("--resume").options(options).error();
+        assert!(error.contains(named), "{error}");
+    }
+    assert_eq!(sandbox.read(STATE), before);
+    sandbox.run(&coin(), "P=? [ F  heads ]").options("--resume --method auto --checkpoint replay").succeeds();
+
+    for (state, advice) in [
+        (before.replacen("\"version\": 1", "\"version\": 99", 1), "upgrade"),
+        (before[..200].into(), "damaged"),
+    ] {
+        sandbox.write(STATE, state);
+        assert!(sandbox.run(&coin(), "F heads").options("--resume").error().contains(advice));
+    }
+}

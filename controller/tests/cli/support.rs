@@ -13,6 +13,8 @@ use std::process::{Child, Command, Output, Stdio};
 use std::sync::{Arc, LazyLock, Mutex, OnceLock};
 use std::time::{Duration, Instant};
 
+use nix::sys::signal::{Signal, kill};
+use nix::unistd::Pid;
 use serde_json::Value;
 use tempfile::TempDir;
 
@@ -78,6 +80,18 @@ pub fn warning_codes(result: &Value) -> Vec<&str> {
     warnings.iter().map(|warning| warning["code"].as_str().expect("a code")).collect()
 }
 
+/// The fields of a JSON result that the seed fixes.
+pub fn numbers(result: &Value) -> Value {
+    let fields =
+        ["status", "estimate", "interval", "verdict", "method", "runs", "events", "undecided", "seed"];
+    fields.into_iter().map(|field| (field, result[field].clone())).collect()
+}
+
+/// The binary of a program that emits `heads` with the probability in its argument, or else 0.3.
+pub fn coin() -> String {
+    built("tests/command/coin.c", &[])
+}
+
 fn text(path: PathBuf) -> String {
     path.into_os_string().into_string().expect("a path in UTF-8")
 }
@@ -116,6 +130,14 @@ impl Sandbox {
     #[track_caller]
     pub fn read_json(&self, name: &str) -> Value {
         serde_json::from_str(&self.read(name)).unwrap()
+    }
+
+    /// Waits until the job with this state file has sampled for a while, and saved that.
+    #[track_caller]
+    pub fn wait_for_samples(&self, state: &str) {
+        wait_until("samples are saved", || {
+            self.path(state).exists() && self.read_json(state)["unfinished"] == true
+        });
     }
 
     /// Any command, run in this folder.
@@ -201,6 +223,10 @@ pub struct Running(Option<Child>);
 impl Running {
     pub fn id(&self) -> u32 {
         self.0.as_ref().expect("a child until it is finished").id()
+    }
+
+    pub fn signal(&self, signal: Signal) {
+        kill(Pid::from_raw(self.id() as i32), signal).unwrap();
     }
 
     pub fn finish(mut self) -> Finished {
