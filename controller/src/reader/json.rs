@@ -1,0 +1,172 @@
+//! JSON Lines: our own traces, and those that people write by hand or from scripts.
+
+use std::borrow::Cow;
+
+use serde::Deserialize;
+use serde_json::{Map, Value};
+
+use super::cells::trim;
+use super::columns::{Columns, Role, find};
+use super::layout::is_comment;
+use super::lines::{Lines, excerpt};
+use super::number::{Marks, is_missing};
+use super::time::Time;
+use super::{Item, Row, Sink, TraceSource};
+use crate::error::Error;
+use crate::stored::Header;
+use crate::trace_file::TraceFile;
+
+pub fn scan(lines: &mut Lines<'_>, file: TraceSource<'_>, sink: &mut Sink<'_>) -> Result<(), Error> {
+    let mut scanner =
+        Scanner { file, sink, line: 0, is_ours: false, known: Vec::new(), variables: Vec::new() };
+    while let Some((number, line)) = lines.next()? {
+        // An array of events with one on each line is as good as JSON Lines.
+        let line = trim(line).trim_end_matches(',');
+        if line.is_empty() || line == "[" || line == "]" || is_comment(line) {
+            continue;
+        }
+        scanner.line = number;
+        match serde_json::from_str(line) {
+            Ok(value) => scanner.take(&value)?,
+            Err(error) => {
+                let text = error.to_string();
+                let cause = text.split(" at line ").next().unwrap_or_default();
+                let advice = if error.is_eof() { "; each line must hold one whole event" } else { "" };
+                return Err(
+                    scanner.error(format!("not valid JSON at column {}: {cause}{advice}", error.column()))
+                );
+            }
+        }
+    }
+    Ok(())
+}
+
+/// How many different lists of fields are remembered.
+const MAX_KNOWN: usize = 32;
+
+struct Scanner<'a, 'b> {
+    file: TraceSource<'a>,
+    sink: &'a mut Sink<'b>,
+    line: u64,
+    /// The file has our header, so it marks every last event as such.
+    is_ours: bool,
+    /// The meanings of the lists of fields met lately.
+    known: Vec<Columns>,
+    /// The names in the latest object of variables.
+    variables: Vec<String>,
+}
+
+impl Scanner<'_, '_> {
+    fn error(&self, cause: impl std::fmt::Display) -> Error {
+        self.file.source.error(self.line, cause)
+    }
+
+    /// Takes in a line: a header, an event, or a list of events.
+    fn take(&mut self, value: &Value) -> Result<(), Error> {
+        if let Some(events) = value.as_array().or_else(|| value.get("events")?.as_array()) {
+            events.iter().try_for_each(|event| self.event(event))?;
+            return (self.sink)(Item::Boundary);
+        }
+        if value.get("format").is_some_and(Value::is_string) && value.get("version").is_some() {
+            let header =
+                Header::deserialize(value).map_err(|cause| self.error(format!("a bad header: {cause}")))?;
+            header.check::<TraceFile<'_>>(&self.file.source.path)?;
+            self.is_ours = true;
+            return (self.sink)(Item::Boundary);
+        }
+        self.event(value)
+    }
+
+    fn event(&mut self, value: &Value) -> Result<(), Error> {
+        let fields = match value {
+            Value::Object(fields) => fields,
+            Value::String(symbol) => {
+                return (self.sink)(Item::Row(Row {
+                    line: self.line,
+                    symbol: Some(symbol),
+                    ..Row::default()
+                }));
+            }
+            _ => {
+                return Err(
+                    self.error("an event is an object such as {\"run\":0,\"time\":0.5,\"symbol\":\"a\"}")
+                );
+            }
+        };
+        let at = self.columns(fields)?;
+        let columns = &self.known[at];
+        let field = |role| Some(&fields[&columns.names[columns.of(role)?]]).filter(|value| !value.is_null());
+        let text = |role| {
+            field(role).map(|value| {
+                value.as_str().map_or_else(|| Cow::Owned(value.to_string()), |text| trim(text).into())
+            })
+        };
+        let named = match field(Role::Variables) {
+            Some(Value::Object(named)) => named,
+            Some(_) => return Err(self.error("variables are an object such as {\"x\":1}")),
+            None => &Map::new(),
+        };
+        if !named.is_empty() && !named.keys().eq(&self.variables) {
+            self.variables = named.keys().cloned().collect();
+            named.keys().try_for_each(|name| (self.sink)(Item::Variable(name)))?;
+        }
+        let mut values = Vec::new();
+        for (variable, name) in self.file.needs.variables.iter().enumerate() {
+            // In our own files `x` and `X` are two variables, of which only one may be set so far.
+            let loosely = || named.values().nth(find(named.keys().map(String::as_str), name)?);
+            let beside = || Some(&fields[&columns.names[columns.variables[variable]?]]);
+            let value =
+                named.get(name).or_else(|| if self.is_ours { None } else { loosely().or_else(beside) });
+            let value =
+                value.map_or(Ok(None), number).map_err(|cause| self.error(format!("`{name}`: {cause}")))?;
+            values.extend(value.map(|value| (variable, value)));
+        }
+        let time = field(Role::Time).map(|time| match time {
+            Value::String(text) => Time::parse(trim(text), columns.unit, Marks::POINT),
+            _ => Time::number(number(time)?.unwrap_or(f64::NAN), columns.unit),
+        });
+        let last = field(Role::Last)
+            .map_or(Ok(None), number)
+            .map_err(|cause| self.error(format!("`last`: {cause}")))?;
+        let (run, symbol) = (text(Role::Run), text(Role::Symbol));
+        if symbol.is_none() && named.is_empty() && !fields.values().any(Value::is_number) {
+            return Err(self.error("this event has neither a `symbol` nor variables; see --symbol-column"));
+        }
+        let row = Row {
+            line: self.line,
+            run: run.as_deref().unwrap_or_default(),
+            time: time.transpose().map_err(|cause| self.error(cause))?,
+            thread: field(Role::Thread).and_then(Value::as_u64).unwrap_or(0) as u32,
+            symbol: symbol.as_deref(),
+            values: &values,
+            last: last.map(|last| last != 0.0).or(self.is_ours.then_some(false)),
+        };
+        (self.sink)(Item::Row(row))
+    }
+
+    /// The place in `known` of the meanings of these fields.
+    fn columns(&mut self, fields: &Map<String, Value>) -> Result<usize, Error> {
+        if let Some(at) = self.known.iter().position(|columns| fields.keys().eq(&columns.names)) {
+            return Ok(at);
+        }
+        let columns = Columns::new(fields.keys().cloned().collect(), self.file.args, self.file.needs);
+        if let Some(problem) = columns.problem(self.file.args) {
+            return Err(self.error(problem));
+        }
+        columns.others().try_for_each(|name| (self.sink)(Item::Variable(name)))?;
+        self.known.truncate(MAX_KNOWN - 1);
+        self.known.push(columns);
+        Ok(self.known.len() - 1)
+    }
+}
+
+fn number(value: &Value) -> Result<Option<f64>, String> {
+    match value {
+        Value::Null => Ok(None),
+        Value::Bool(value) => Ok(Some(f64::from(*value))),
+        Value::Number(value) => Ok(value.as_f64()),
+        Value::String(text) if is_missing(trim(text)) => Ok(None),
+        Value::String(text) => Marks::default().parse(trim(text)).map(Some),
+        _ => Err(format!("{} is not a number", excerpt(&value.to_string()))),
+    }
+}

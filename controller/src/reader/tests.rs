@@ -1,0 +1,1 @@
+//! Files of all kinds against the events that they hold.
