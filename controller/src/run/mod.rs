@@ -1,7 +1,6 @@
 //! From the options of `fcssc run` to a published answer.
 
 mod applicability;
-mod model_file;
 mod publish;
 mod session;
 mod settings;
@@ -24,7 +23,7 @@ use crate::options::{OutputArgs, WorkArgs};
 use crate::program::{Program, ProgramArgs};
 use crate::slurm::{self, SlurmArgs};
 use crate::workers::Pool;
-use crate::{stored, terminal};
+use crate::{model_file, stored, terminal};
 use shards::Shard;
 
 /// Shards are started apart, yet must agree on a seed.

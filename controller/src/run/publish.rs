@@ -5,12 +5,12 @@ use fcssc_engine::analysis::{Conclusion, Question, Status};
 use fcssc_engine::job::Workers;
 use fcssc_engine::logic::{Property, Query, unknown_names};
 
-use super::{State, model_file};
+use super::State;
 use crate::answer::Answer;
 use crate::error::{Error, Exit};
 use crate::folder::{self, Folder};
 use crate::witness::Witness;
-use crate::{preflight, report, terminal};
+use crate::{model_file, preflight, report, terminal};
 
 /// An answer, which is worth showing even if it could not be stored.
 pub struct Published {

@@ -51,7 +51,10 @@ impl Launcher {
         let (channel, parent, simulated) = (theirs.as_raw_fd(), Pid::this(), self.preload.is_some());
         let mut command = self.program.command();
         command.env(CHANNEL_VARIABLE, channel.to_string());
-        command.envs(self.preload.iter().map(|list| ("LD_PRELOAD", list)));
+        if let Some(list) = &self.preload {
+            // Lazy binding would be undone by every restore, and paid for in every run.
+            command.env("LD_PRELOAD", list).env("LD_BIND_NOW", "1");
+        }
         command.stdin(Stdio::null()).stdout(Stdio::null()).stderr(self.complaints.1.try_clone()?);
         // In a group of its own, a worker does not see Ctrl-C, and can be ended with all its clones.
         command.process_group(0);
