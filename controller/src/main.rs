@@ -1,11 +1,10 @@
 use std::process::ExitCode;
 
-use clap::Parser;
 use fcssc::commands::Cli;
 use fcssc::terminal;
 
 fn main() -> ExitCode {
-    match Cli::parse().execute() {
+    match Cli::from_command_line().and_then(Cli::execute) {
         Ok(exit) => exit.into(),
         Err(error) => {
             terminal::note(format_args!("error: {error}"));

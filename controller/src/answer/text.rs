@@ -33,7 +33,7 @@ pub fn so_far(conclusion: &Conclusion) -> String {
 
 fn method_name(method: Method) -> &'static str {
     match method {
-        Method::Auto | Method::Mc => "plain runs",
+        Method::Auto | Method::Mc => "plain Monte Carlo",
         Method::Split => "splitting",
         Method::Ams => "adaptive multilevel splitting",
         Method::Fixed => "fixed-level splitting",

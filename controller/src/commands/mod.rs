@@ -16,18 +16,22 @@ pub mod run;
 pub mod task;
 pub mod trace;
 
+use clap::Parser;
+use clap::error::ErrorKind;
+
 use crate::error::{Error, Exit};
+use crate::terminal;
 
 const AFTER_HELP: &str = "\
 Examples:
-  fcssc run philosophers.c --prop 'F<=2s eat'     how likely is `eat` within two seconds?
-  fcssc run ./server --prop 'P<=1e-6 [ F crash ]' test a bound; the exit status is the verdict
-  fcssc replay fcssc-out/witness.json             show a run in which it happened
+  fcssc run philosophers.c --prop 'F<=2s eat'       how likely is `eat` within 2 s?
+  fcssc run ./server --prop 'P<=1e-6 [ F crash ]'   test a bound
+  fcssc replay fcssc-out/witness.json               show a run in which it happened
 
-Exit status: 0 answered or the test holds, 1 the test fails, 2 error, 3 inconclusive, 130 interrupted";
+Exit status: 0 answered or true, 1 false, 2 error, 3 inconclusive, 130 interrupted";
 
 /// A statistical model checker for real C and C++ programs
-#[derive(Debug, clap::Parser)]
+#[derive(Debug, Parser)]
 #[command(name = "fcssc", version, max_term_width = 110, after_help = AFTER_HELP)]
 pub struct Cli {
     #[command(subcommand)]
@@ -55,6 +59,16 @@ enum Command {
 }
 
 impl Cli {
+    /// Reads the arguments of this process. If they ask for help or the version, prints that and exits.
+    pub fn from_command_line() -> Result<Self, Error> {
+        Self::try_parse().map_err(|error| match error.kind() {
+            ErrorKind::DisplayHelp
+            | ErrorKind::DisplayVersion
+            | ErrorKind::DisplayHelpOnMissingArgumentOrSubcommand => error.exit(),
+            _ => Error::new(on_one_line(&error.to_string())),
+        })
+    }
+
     pub fn execute(self) -> Result<Exit, Error> {
         match self.command {
             Command::Run(args) => run::execute(*args),
@@ -72,5 +86,23 @@ impl Cli {
             Command::NativeWorker(args) => native_worker::execute(*args),
             Command::Task(args) => task::execute(*args),
         }
+    }
+}
+
+/// A complaint of clap's with its tips, but without the usage that follows them.
+fn on_one_line(complaint: &str) -> String {
+    let paragraphs = complaint.trim_start_matches("error: ").split("\n\n");
+    let kept = paragraphs
+        .take_while(|text| !text.starts_with("Usage:") && !text.starts_with("For more information"));
+    kept.map(terminal::one_line).collect::<Vec<_>>().join("; ")
+}
+
+#[cfg(test)]
+mod tests {
+    use clap::CommandFactory;
+
+    #[test]
+    fn the_options_of_all_commands_are_consistent() {
+        super::Cli::command().debug_assert();
     }
 }

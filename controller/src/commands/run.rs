@@ -6,14 +6,19 @@ use crate::sweep::{self, SweepArgs};
 
 const EXAMPLES: &str = "\
 Examples:
-  fcssc run philosophers.c --prop 'F<=2s eat'                     compile, then estimate to within 10%
-  fcssc run ./queue --prop 'F length>=40' --rel-error 0.01 --budget 1h -- --load 0.6
-  fcssc run ./server --prop 'P<=1e-6 [ F crash ]'                 a test; the exit status is the verdict
-  fcssc run ./simulator --stdout --prop 'G<=500 backlog<90'       no instrumentation: lines are events
-  fcssc run ./queue --prop 'F length>=40' --resume --rel-error 0.005 -- --load 0.6
+  Compile a program, and estimate a probability to within 10%:
+    fcssc run philosophers.c --prop 'F<=2s eat'
+  Test a bound; the exit status is the verdict:
+    fcssc run ./server --prop 'P<=1e-6 [ F crash ]'
+  Take the events from what an unmodified program prints:
+    fcssc run ./simulator --stdout --prop 'G<=500 backlog<90' -- --load 0.6
+  Go on with the last job, to a smaller error:
+    fcssc run philosophers.c --prop 'F<=2s eat' --resume --rel-error 0.01 --budget 1h
 
-Properties: symbols and comparisons, ! & | ->, X, and F G U with a bound in events (<=30) or time (<=2s).
-Exit status: 0 answered or the test holds, 1 the test fails, 2 error, 3 inconclusive, 130 interrupted";
+A property is made of symbols and comparisons, the connectives ! & | ->, and the operators
+X F G U, with a bound in events (F<=30) or in time (F<=2s).
+
+Exit status: 0 answered or true, 1 false, 2 error, 3 inconclusive, 130 interrupted";
 
 /// Estimate the probability that a program's run has a property, or test it against a threshold
 #[derive(Debug, clap::Args)]

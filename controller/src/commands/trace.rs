@@ -18,7 +18,7 @@ use crate::{numbers, stored, terminal};
 const EXAMPLES: &str = "\
 Examples:
   fcssc trace ./channel -n 200 -o traces.jsonl
-  fcssc trace ./simulator --stdout -n 1 -o - -- --load 0.9     look at the events of one run";
+  fcssc trace ./simulator --stdout -n 1 -o -     look at the events of one run";
 
 /// Record plain runs of a program, for `fcssc learn` and `fcssc check`
 #[derive(Debug, clap::Args)]

@@ -40,18 +40,20 @@ impl Folder {
             None if output.out.is_some() => return Err(busy(&wanted)),
             None => Self::lock_beside(&wanted)?,
         };
-        [RESULT, REPORT, WITNESS, STATE].into_iter().try_for_each(|name| folder.require_ours(name))?;
-        folder.clear()?;
-        folder.restart(job)?;
+        folder.begin(job)?;
         Ok(folder)
     }
 
-    /// Takes the folder as it is, to go on with the job in it.
+    /// Takes the folder as it is, to go on with the job in it. The caller checks that its state is
+    /// that of `job`; files of another job that has no state are cleared.
     pub fn for_resuming(output: &OutputArgs, job: &str) -> Result<Self, Error> {
         let root = output.folder();
         let folder = Self::lock(&root)?.ok_or_else(|| busy(&root))?;
-        if folder.ledger.borrow().job().is_none() {
-            folder.restart(job)?;
+        let known = folder.ledger.borrow().job().map(|known| known == job);
+        match (known, folder.path(STATE).exists()) {
+            (None, true) => folder.restart(job)?,
+            (None | Some(false), false) => folder.begin(job)?,
+            _ => {}
         }
         Ok(folder)
     }
@@ -94,11 +96,6 @@ impl Folder {
         Ok(path)
     }
 
-    /// Removes a file that has become out of date, if it is ours.
-    pub fn remove(&self, name: &str) -> Result<(), Error> {
-        if self.is_foreign(name) { Ok(()) } else { remove(&self.path(name)) }
-    }
-
     fn lock(root: &Path) -> Result<Option<Self>, Error> {
         let unusable = || format!("cannot make the folder {} (choose another with --out)", root.display());
         fs::create_dir_all(root).context(unusable)?;
@@ -117,6 +114,12 @@ impl Folder {
         let (busy, free) = (busy.display(), folder.root.display());
         terminal::note(format_args!("note: another fcssc is using {busy}, so this one writes to {free}"));
         Ok(folder)
+    }
+
+    fn begin(&self, job: &str) -> Result<(), Error> {
+        [RESULT, REPORT, WITNESS, STATE].into_iter().try_for_each(|name| self.require_ours(name))?;
+        self.clear()?;
+        self.restart(job)
     }
 
     fn restart(&self, job: &str) -> Result<(), Error> {

@@ -65,8 +65,8 @@ fn witness(state: &State, question: &Question, conclusion: &Conclusion) -> Optio
     let recipe = conclusion.witness.clone().or_else(only_run)?;
     let goal = if conclusion.complement.is_some() { question.goal().negated() } else { question.goal() };
     let (property, program) = (goal.formula.to_string(), state.request.program.clone());
-    // No single run bears witness to a combination of tests.
-    (question.property.query != Query::Combination).then_some(Witness {
+    // No single run bears witness to a combination of tests, and a native run cannot be made again.
+    (question.property.query != Query::Combination && !program.observation.native).then_some(Witness {
         property,
         goal: Some(goal),
         program,

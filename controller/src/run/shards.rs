@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 use super::State;
 use crate::error::Error;
 
-pub const MAX_SHARDS: u64 = 1_000_000;
+const MAX_SHARDS: u64 = 1_000_000;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Shard {

@@ -13,6 +13,7 @@ use crate::preflight::Findings;
 use crate::program::Target;
 use crate::slurm::Submission;
 use crate::stored::Stored;
+use crate::terminal::one_line;
 
 /// What was asked. It fixes every number of the answer.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -60,10 +61,6 @@ impl Request {
         }
         Ok(question)
     }
-}
-
-fn one_line(text: &str) -> String {
-    text.split_whitespace().collect::<Vec<_>>().join(" ")
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]

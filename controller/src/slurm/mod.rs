@@ -16,15 +16,18 @@ use serde::{Deserialize, Serialize};
 use crate::error::Error;
 use crate::folder::Folder;
 use crate::progress::Progress;
-use crate::run::shards::{self, MAX_SHARDS};
+use crate::run::shards;
 use crate::run::{RunArgs, Session, State};
 use array::Array;
 use queue::Queue;
 
+/// Far above what Slurm allows by default; each task is two files.
+const MAX_TASKS: u64 = 10_000;
+
 #[derive(Clone, Debug, clap::Args)]
 pub struct SlurmArgs {
     /// Learn here, then sample in N tasks of a Slurm job array, each with --jobs cores [default: 1] and --budget
-    #[arg(long = "slurm", value_name = "N", value_parser = clap::value_parser!(u64).range(1..=MAX_SHARDS))]
+    #[arg(long = "slurm", value_name = "N", value_parser = clap::value_parser!(u64).range(1..=MAX_TASKS))]
     pub tasks: Option<u64>,
     /// Pass an option to sbatch, as in --sbatch=--partition=long
     #[arg(long, value_name = "OPTION", requires = "tasks", allow_hyphen_values = true)]

@@ -14,7 +14,7 @@ fn a_source_file_is_answered_in_words() {
         lines[0].starts_with("P(F value>=3) = 0.001") && lines[0].contains("95% interval [0.00"),
         "{text}"
     );
-    assert!(lines[0].contains("about 1 run in ") && lines[1].starts_with("  plain runs, "), "{text}");
+    assert!(lines[0].contains("about 1 run in ") && lines[1].starts_with("  plain Monte Carlo, "), "{text}");
     let rest = [
         "  virtual time, uniformly random scheduler, seed 7",
         "  witness: fcssc replay fcssc-out/witness.json",
