@@ -143,18 +143,15 @@ fn tightness(arithmetic: &Arithmetic) -> u8 {
 
 impl Display for Summary {
     fn fmt(&self, f: &mut Formatter<'_>) -> Result {
-        let Self { statistic, bound, of } = self;
-        match statistic {
-            Statistic::Mean => write!(f, "mean{bound}({of})"),
-            Statistic::Min => write!(f, "min{bound}({of})"),
-            Statistic::Max => write!(f, "max{bound}({of})"),
-            Statistic::SpectralDistance(other, frequency) => {
-                let (number, unit) = match *frequency {
-                    Frequency::Hertz(hertz) => (Number(hertz), "Hz"),
-                    Frequency::PerEvent(cycles) => (Number(cycles), ""),
-                };
-                write!(f, "spectral_distance{bound}({of}, {other}, {number}{unit})")
+        write!(f, "{}{}({}", self.statistic.name(), self.bound, self.of)?;
+        match &self.statistic {
+            Statistic::SpectralDistance(other, Frequency::Hertz(hertz)) => {
+                write!(f, ", {other}, {}Hz)", Number(*hertz))
             }
+            Statistic::SpectralDistance(other, Frequency::PerEvent(cycles)) => {
+                write!(f, ", {other}, {})", Number(*cycles))
+            }
+            Statistic::Mean | Statistic::Min | Statistic::Max => f.write_str(")"),
         }
     }
 }

@@ -90,6 +90,17 @@ impl Bound {
     }
 }
 
+impl Statistic {
+    pub(super) fn name(&self) -> &'static str {
+        match self {
+            Self::Mean => "mean",
+            Self::Min => "min",
+            Self::Max => "max",
+            Self::SpectralDistance(..) => "spectral_distance",
+        }
+    }
+}
+
 impl Relation {
     #[inline]
     pub fn holds(self, left: f64, right: f64) -> bool {

@@ -21,6 +21,8 @@ mod parser;
 mod plan;
 mod property;
 mod spelling;
+#[cfg(test)]
+mod tests;
 
 pub use arithmetic::{Arithmetic, BoundExpression, Expression, Function, Operator};
 pub use formula::{Bound, Formula, Frequency, Relation, Statistic, Summary};

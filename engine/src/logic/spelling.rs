@@ -1,9 +1,9 @@
-//! Warnings about names in a formula that the program never showed.
+//! Warnings about names in a formula that the program never showed, or has not shown yet.
 
 use std::collections::BTreeSet;
 
-use super::Formula;
 use super::display::Name;
+use super::{Arithmetic, Formula};
 use crate::{Facts, Warning};
 
 /// Events and variables that every program has, whether or not a run has shown them.
@@ -39,7 +39,20 @@ pub fn unknown_names(formula: &Formula, facts: &Facts) -> Vec<Warning> {
             warnings.push(Warning::new("unknown-name", message));
         }
     }
+    warnings.extend(formula.parts().into_iter().find_map(premature_exit));
     warnings
+}
+
+/// `F exit_code==0` reads as "it exits cleanly", but holds at once.
+fn premature_exit(formula: &Formula) -> Option<Warning> {
+    let (Formula::Finally(_, awaited) | Formula::Until(_, _, awaited)) = formula else { return None };
+    let Formula::Compare(Arithmetic::Variable(name), relation, Arithmetic::Number(code)) = &**awaited else {
+        return None;
+    };
+    let message = format!(
+        "`exit_code` is 0 until the program exits, so `{awaited}` holds from the first event on; write `exit & {awaited}`"
+    );
+    (name == "exit_code" && relation.holds(0.0, *code)).then(|| Warning::new("unset-exit-code", message))
 }
 
 fn nearest(name: &str, shown: &BTreeSet<String>, built_in: &[&str], kind: &str) -> String {

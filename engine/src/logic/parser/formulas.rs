@@ -5,7 +5,7 @@
 //! operator takes in the connectives beside it for as long as their operands are plain, that is,
 //! speak of one event only.
 
-use super::{MAX_SIZE, Parsed, Parser, Place, size, too_large};
+use super::{MAX_SIZE, Parsed, Parser, size, too_large};
 use crate::logic::lexer::Token;
 use crate::logic::{Arithmetic, Bound, Formula, Operator, Relation};
 
@@ -21,7 +21,7 @@ impl Parser<'_> {
         };
         self.ambiguous |= matches!(self.tokens[start], Token::Prefix(_));
         self.at += 1;
-        Ok(connect(Box::new(left), Box::new(self.descend(self.place, Self::implication)?)))
+        Ok(connect(Box::new(left), Box::new(self.descend(Self::implication)?)))
     }
 
     pub(super) fn bracketed(&mut self) -> Parsed<Formula> {
@@ -52,7 +52,7 @@ impl Parser<'_> {
         let Token::Infix(letter) = self.peek() else { return Ok(left) };
         self.at += 1;
         let bound = self.bound()?;
-        let right = self.descend(Place::Temporal, |parser| {
+        let right = self.descend(|parser| {
             let start = parser.at;
             let right = parser.operand(parser.plain_end(false))?;
             parser.until_from(start, right)
@@ -108,7 +108,7 @@ impl Parser<'_> {
         match self.peek() {
             Token::Not => {
                 self.at += 1;
-                Ok(Formula::Not(Box::new(self.descend(self.place, Self::unary)?)))
+                Ok(Formula::Not(Box::new(self.descend(Self::unary)?)))
             }
             Token::Prefix(letters) => {
                 self.at += 1;
@@ -117,8 +117,7 @@ impl Parser<'_> {
             Token::Probability => {
                 self.at += 1;
                 let threshold = self.threshold()?;
-                let place = if self.place == Place::Outermost { self.place } else { Place::Nested };
-                Ok(Formula::Probability(threshold, Box::new(self.descend(place, Self::bracketed)?)))
+                Ok(Formula::Probability(threshold, Box::new(self.bracketed()?)))
             }
             Token::Open(_) if !self.is_arithmetic_at(self.after_group(self.at)) => self.bracketed(),
             Token::Constant(value) if !self.is_arithmetic_at(self.at + 1) => {
@@ -139,7 +138,7 @@ impl Parser<'_> {
             return self
                 .fail(start, "`X` takes no bound; write `X X a` for two events ahead, or use `F<=2 a`");
         }
-        let operand = Box::new(self.descend(Place::Temporal, |parser| {
+        let operand = Box::new(self.descend(|parser| {
             let end = parser.plain_end(true);
             match more {
                 "" if parser.is_infix_at(end) => parser.unary(),

@@ -7,7 +7,7 @@ mod terms;
 use std::ops::Range;
 
 use super::lexer::{self, ParseError, Token};
-use super::{Arithmetic, Formula, Monitor, Property, Query, Relation};
+use super::{Arithmetic, Formula, Monitor, Property, Query, Relation, Statistic, Summary};
 use crate::Names;
 
 #[derive(Clone, Copy)]
@@ -35,9 +35,7 @@ pub fn property(text: &str) -> Parsed<(Property, bool)> {
         Property::asking(parser.implication()?)
     };
     parser.finish()?;
-    for test in property.tests() {
-        check_size(&test.formula, text)?;
-    }
+    parser.check(&property)?;
     Ok((property, parser.ambiguous))
 }
 
@@ -45,7 +43,7 @@ pub fn formula(text: &str, limits: Limits) -> Parsed<Formula> {
     let mut parser = Parser::new(text, limits)?;
     let formula = parser.implication()?;
     parser.finish()?;
-    check_size(&formula, text)?;
+    parser.check(&Property::asking(formula.clone()))?;
     Ok(formula)
 }
 
@@ -66,19 +64,6 @@ fn size(formula: &Formula) -> usize {
     }
 }
 
-fn check_size(formula: &Formula, text: &str) -> Parsed<()> {
-    let refuse = |message: String| Err(ParseError::new(0..text.len(), message));
-    if size(formula) > MAX_SIZE {
-        return refuse(too_large());
-    }
-    let nested = formula.parts().into_iter().filter_map(|part| match part {
-        Formula::Probability(_, inner) => Some(&**inner),
-        _ => None,
-    });
-    let mut monitors = nested.chain([formula]).map(|formula| Monitor::new(formula, &mut Names::default()));
-    monitors.find_map(|monitor| monitor.overflow()).map_or(Ok(()), |fault| refuse(fault.0))
-}
-
 fn too_large() -> String {
     format!(
         "the formula is too large: the limit is {MAX_SIZE} operators and atoms; check its parts one by one"
@@ -86,13 +71,9 @@ fn too_large() -> String {
 }
 
 /// What the text being parsed is a part of, which decides what may stand in it.
-#[derive(Clone, Copy, PartialEq, PartialOrd)]
+#[derive(Clone, Copy, PartialEq)]
 enum Place {
-    /// Outside all temporal operators.
-    Outermost,
-    Temporal,
-    /// Within a `P` that is itself within a temporal operator.
-    Nested,
+    Formula,
     Summary,
     Score,
 }
@@ -126,7 +107,7 @@ impl<'a> Parser<'a> {
             end,
             depth: 0,
             limits,
-            place: Place::Outermost,
+            place: Place::Formula,
             ambiguous: false,
         })
     }
@@ -175,19 +156,16 @@ impl<'a> Parser<'a> {
         }
     }
 
-    /// Parses one level further down, in `place` unless the present place is stricter.
-    fn descend<T>(&mut self, place: Place, parse: impl FnOnce(&mut Self) -> Parsed<T>) -> Parsed<T> {
+    /// Parses one level further down.
+    fn descend<T>(&mut self, parse: impl FnOnce(&mut Self) -> Parsed<T>) -> Parsed<T> {
         if self.depth >= self.limits.depth {
             let limit = self.limits.depth;
             return self
                 .fail(self.at, format!("the formula is nested too deeply: the depth limit is {limit}"));
         }
-        let outer = self.place;
-        self.place = if place > outer { place } else { outer };
         self.depth += 1;
         let parsed = parse(self);
         self.depth -= 1;
-        self.place = outer;
         parsed
     }
 
@@ -196,7 +174,7 @@ impl<'a> Parser<'a> {
         let Token::Open(bracket) = self.peek() else { return self.expected("a bracket") };
         let open = self.at;
         self.at += 1;
-        let inner = self.descend(self.place, parse)?;
+        let inner = self.descend(parse)?;
         match self.peek() {
             _ if self.eat(&Token::Close(bracket)) => Ok(inner),
             Token::End | Token::Close(_) => {
@@ -219,6 +197,38 @@ impl<'a> Parser<'a> {
 
     fn finish(&self) -> Parsed<()> {
         if self.rest().is_empty() { Ok(()) } else { self.stray() }
+    }
+
+    /// Refuses what is well formed but cannot be monitored.
+    fn check(&self, property: &Property) -> Parsed<()> {
+        let refuse = |message: String| Err(ParseError::new(0..self.text.len(), message));
+        for Property { formula, .. } in property.tests() {
+            if size(&formula) > MAX_SIZE {
+                return refuse(too_large());
+            }
+            let mut monitored = vec![&formula];
+            for part in formula.parts().into_iter().filter(|part| !part.is_connective()) {
+                let mut within =
+                    part.operands().into_iter().flat_map(Formula::parts).flat_map(Formula::summaries);
+                if let Formula::Probability(_, inner) = part {
+                    monitored.push(inner);
+                    within.next().map_or(Ok(()), |summary| self.misplaced(summary, "a nested `P`"))?;
+                }
+                let spectrum =
+                    within.find(|summary| matches!(summary.statistic, Statistic::SpectralDistance(..)));
+                spectrum.map_or(Ok(()), |summary| self.misplaced(summary, "a temporal operator"))?;
+            }
+            let mut monitors =
+                monitored.into_iter().map(|formula| Monitor::new(formula, &mut Names::default()));
+            monitors.find_map(|monitor| monitor.overflow()).map_or(Ok(()), |fault| refuse(fault.0))?;
+        }
+        Ok(())
+    }
+
+    fn misplaced(&self, summary: &Summary, place: &str) -> Parsed<()> {
+        let name = summary.statistic.name();
+        let span = self.text.rfind(name).map_or(0..self.text.len(), |start| start..start + name.len());
+        Err(ParseError::new(span, terms::misplaced(name, place)))
     }
 
     /// The error for a token that follows something complete.

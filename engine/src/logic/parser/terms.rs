@@ -2,7 +2,7 @@
 
 use super::{Parsed, Parser, Place};
 use crate::logic::lexer::Token;
-use crate::logic::{Arithmetic, Function, Operator, Statistic, Summary};
+use crate::logic::{Arithmetic, Bound, Function, Operator, Statistic, Summary};
 
 /// The most operators and operands in one expression; a chain of them is as deep as it is long.
 const MAX_PARTS: usize = 1_000;
@@ -11,6 +11,10 @@ const SUMMARIES: [&str; 5] = ["mean", "avg", "min", "max", "spectral_distance"];
 
 fn combine(left: Arithmetic, operator: Operator, right: Arithmetic) -> Arithmetic {
     Arithmetic::Combine(Box::new(left), operator, Box::new(right))
+}
+
+pub fn misplaced(name: &str, place: &str) -> String {
+    format!("`{name}` sums up a whole run, so it cannot stand within {place}")
 }
 
 impl Parser<'_> {
@@ -50,15 +54,12 @@ impl Parser<'_> {
 
     fn factor(&mut self) -> Parsed<Arithmetic> {
         if self.eat(&Token::Operator(Operator::Subtract)) {
-            return Ok(Arithmetic::Apply(
-                Function::Negate,
-                Box::new(self.descend(self.place, Self::factor)?),
-            ));
+            return Ok(Arithmetic::Apply(Function::Negate, Box::new(self.descend(Self::factor)?)));
         }
         self.eat(&Token::Operator(Operator::Add));
         let base = self.primary()?;
         if self.eat(&Token::Operator(Operator::Power)) {
-            return Ok(combine(base, Operator::Power, self.descend(self.place, Self::factor)?));
+            return Ok(combine(base, Operator::Power, self.descend(Self::factor)?));
         }
         Ok(base)
     }
@@ -136,20 +137,14 @@ impl Parser<'_> {
 
     fn summary(&mut self, name: &str) -> Parsed<Arithmetic> {
         let start = self.at;
-        let unfit = match self.place {
-            Place::Score => Some("a score"),
-            Place::Summary => Some("another summary"),
-            Place::Nested => Some("a nested `P`"),
-            Place::Temporal if name == "spectral_distance" => Some("a temporal operator"),
-            Place::Temporal | Place::Outermost => None,
-        };
-        if let Some(place) = unfit {
-            return self
-                .fail(start, format!("`{name}` sums up a whole run, so it cannot stand within {place}"));
+        match self.place {
+            Place::Score => return self.fail(start, misplaced(name, "a score")),
+            Place::Summary => return self.fail(start, misplaced(name, "another summary")),
+            Place::Formula => {}
         }
         self.at += 1;
         let bound = self.bound()?;
-        if bound == crate::logic::Bound::Events(0) {
+        if bound == Bound::Events(0) {
             return self.fail(start, "a summary needs at least one event");
         }
         let arguments = |parser: &mut Self| {
@@ -167,6 +162,9 @@ impl Parser<'_> {
             };
             Ok(Arithmetic::Summary(Box::new(Summary { statistic, bound, of })))
         };
-        self.descend(Place::Summary, |parser| parser.enclosed(arguments))
+        self.place = Place::Summary;
+        let summary = self.enclosed(arguments);
+        self.place = Place::Formula;
+        summary
     }
 }
