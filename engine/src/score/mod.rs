@@ -12,6 +12,7 @@ pub use hmm::HmmScore;
 pub use product::probability_in_model;
 
 use crate::job::wire::Kind;
+use crate::learn::{self, LearnedScore};
 use crate::logic::{BoundExpression, Expression, Goal, Judge, Outcome};
 use crate::{Event, Fault, Names, System};
 
@@ -25,6 +26,8 @@ pub enum Score {
     Expression(Expression),
     /// The logarithm of the probability that a hidden Markov model gives to acceptance.
     Hmm(HmmScore),
+    /// The logarithm of the learned probability of acceptance.
+    Learned(Box<LearnedScore>),
 }
 
 impl Score {
@@ -34,6 +37,7 @@ impl Score {
             Self::Distance => Tracker::Distance,
             Self::Expression(expression) => Tracker::Expression(expression.bind(names).into()),
             Self::Hmm(score) => Tracker::Hmm(score.bind(names)?),
+            Self::Learned(score) => Tracker::Learned(score.bind(names), score.stride().max(1).into()),
         })
     }
 
@@ -43,11 +47,15 @@ impl Score {
             Self::Distance => "distance".to_owned(),
             Self::Expression(expression) => expression.to_string(),
             Self::Hmm(_) => "hmm score".to_owned(),
+            Self::Learned(_) => "learned score".to_owned(),
         }
     }
 
     /// A value of the score as the user knows it, who counts a distance down to zero.
     pub fn label(&self, value: f64) -> String {
+        if value == f64::INFINITY {
+            return "goal".to_owned();
+        }
         let shown = if matches!(self, Self::Distance) { value.abs() } else { value };
         format!("{shown:.3e}").parse::<f64>().unwrap_or(shown).to_string()
     }
@@ -64,14 +72,18 @@ pub enum Tracker {
     Distance,
     Expression(std::rc::Rc<BoundExpression>),
     Hmm(hmm::Tracker),
+    /// With the number of events from one look at it to the next.
+    Learned(learn::Tracker, u64),
 }
 
 impl Tracker {
     /// Takes in an event that has not settled the goal.
     #[inline]
     pub fn observe(&mut self, event: &Event, values: &[f64]) {
-        if let Self::Hmm(tracker) = self {
-            tracker.observe(event, values);
+        match self {
+            Self::Distance | Self::Expression(_) => {}
+            Self::Hmm(tracker) => tracker.observe(event, values),
+            Self::Learned(tracker, _) => tracker.observe(event, values),
         }
     }
 
@@ -82,8 +94,15 @@ impl Tracker {
             Self::Distance => -judge.monitor().distance(judge.event(), values),
             Self::Expression(expression) => expression.evaluate(judge.event(), values),
             Self::Hmm(tracker) => tracker.value(judge, values),
+            Self::Learned(tracker, _) => tracker.value(judge, values),
         };
         if value.is_nan() { f64::NEG_INFINITY } else { value.min(f64::MAX) }
+    }
+
+    /// Whether the score after this event is worth its cost.
+    #[inline]
+    fn is_due(&self, event: &Event) -> bool {
+        !matches!(self, Self::Learned(_, stride) if !event.index.is_multiple_of(*stride))
     }
 }
 
@@ -124,7 +143,9 @@ impl Walker {
                 let peak = if outcome == Outcome::Hit { f64::INFINITY } else { peak };
                 return Ok(Climb { peak, outcome: Some(outcome) });
             }
-            peak = peak.max(self.score(system));
+            if self.tracker.is_due(self.judge.event()) {
+                peak = peak.max(self.score(system));
+            }
         }
         Ok(Climb { peak, outcome: None })
     }

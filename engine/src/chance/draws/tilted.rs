@@ -25,6 +25,17 @@ pub struct Record {
 }
 
 impl Record {
+    /// Adds the draws of `other`, `weight` times.
+    pub fn add(&mut self, other: &Self, weight: f64) {
+        self.draws += weight * other.draws;
+        self.sum += weight * other.sum;
+        self.neglected += weight * other.neglected;
+        for (sums, terms) in [(&mut self.counts, &other.counts), (&mut self.chances, &other.chances)] {
+            sums.resize(sums.len().max(terms.len()), 0.0);
+            sums.iter_mut().zip(terms).for_each(|(sum, term)| *sum += weight * term);
+        }
+    }
+
     fn count(&mut self, outcome: usize) {
         self.draws += 1.0;
         self.counts.resize(self.counts.len().max(outcome + 1), 0.0);

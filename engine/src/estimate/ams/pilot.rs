@@ -67,9 +67,7 @@ impl Population {
     pub fn profile(&self, stages: &[Stage]) -> Profile {
         let levels = stages.iter().scan(1.0, |probability, stage| {
             *probability *= stage.share;
-            let label =
-                if stage.score.is_finite() { self.score.label(stage.score) } else { "goal".to_owned() };
-            Some(Level { label, probability: *probability })
+            Some(Level { label: self.score.label(stage.score), probability: *probability })
         });
         Profile { quantity: self.score.quantity(), levels: levels.collect() }
     }
