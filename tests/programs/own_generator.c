@@ -1,6 +1,7 @@
 /* Ten tosses of a coin made from the program's own generator. Six heads or more: 386 / 1024.
  *
- * REAL is the generator's result type, SEED its seed, and MIXED adds a draw from rand().
+ * REAL is the generator's result type and SEED its seed. MIXED adds a draw from rand(), and HOOK
+ * has fcssc reseed the generator.
  */
 #include <stdio.h>
 #include <stdlib.h>
@@ -17,7 +18,15 @@ static inline REAL next_real(void) {
     return (REAL)(state >> 40) / (1 << 24);
 }
 
+#ifdef HOOK
+#include <smc_emit.h>
+static void reseed(uint64_t seed, void *context) { *(unsigned long *)context = seed; }
+#endif
+
 int main(void) {
+#ifdef HOOK
+    smc_on_clone(reseed, &state);
+#endif
 #ifdef SEED
     state = SEED;
 #endif

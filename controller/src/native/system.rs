@@ -39,6 +39,8 @@ pub(super) struct Native {
     run: Option<Run>,
     names: Names,
     values: Vec<f64>,
+    /// Which of the values this run has set.
+    set: Vec<bool>,
     chance: Chance,
     executed: u64,
     /// The time spent in runs.
@@ -71,6 +73,7 @@ impl Native {
             run: None,
             names: Names::default(),
             values: Vec::new(),
+            set: Vec::new(),
             chance: Chance::new(0),
             executed: 0,
             spent: Duration::ZERO,
@@ -101,7 +104,10 @@ impl Native {
             return Ok(Step::Deadline);
         };
         self.values.resize(self.names.variables.count(), 0.0);
-        settings.into_iter().for_each(|(variable, value)| self.values[variable.index()] = value);
+        self.set.resize(self.values.len(), false);
+        for (variable, value) in settings {
+            (self.values[variable.index()], self.set[variable.index()]) = (value, true);
+        }
         run.held = event.last.then(|| (Event { index: event.index + 1, ..event }, Vec::new()));
         run.latest = Some(event);
         self.executed += 1;
@@ -165,6 +171,7 @@ impl System for Native {
         let began = Instant::now();
         self.end_run();
         self.values.clear();
+        self.set.clear();
         self.chance = Chance::new(seed);
         let process =
             self.starter.start(seed).map_err(|error| Fault(format!("cannot start the program: {error}")))?;
@@ -184,6 +191,10 @@ impl System for Native {
 
     fn values(&self) -> &[f64] {
         &self.values
+    }
+
+    fn is_set(&self, variable: Variable) -> bool {
+        self.set.get(variable.index()) == Some(&true)
     }
 
     fn apply(&mut self, _change: &Change) -> Result<(), Fault> {

@@ -99,7 +99,8 @@ impl Program {
             }
             launch.reseeded =
                 reseed.iter().map(|name| globals::reseeded(elf, name)).collect::<Result<_, _>>()?;
-            let remedied = !reseed.is_empty() || compile::has_replaced_generator(elf);
+            let remedied =
+                !reseed.is_empty() || compile::has_replaced_generator(elf) || elf.calls("smc_on_clone");
             generator = if remedied { None } else { generators::recognise(elf) };
         }
         Ok(Self { target, executable: executable.to_owned(), launch, generator, warnings })
@@ -141,7 +142,7 @@ impl Program {
         command
     }
 
-    /// A well-known generator that the program carries, unless an option already deals with it.
+    /// A well-known generator that the program carries, unless a remedy is already in use.
     pub fn own_generator(&self) -> Option<&'static str> {
         self.generator
     }

@@ -66,6 +66,12 @@ impl<'data> Elf<'data> {
         self.symbols.binary_search_by(|symbol| symbol.name.cmp(name)).is_ok()
     }
 
+    /// Whether the program uses a library's function, which may have been linked in regardless.
+    pub fn calls(&self, name: &str) -> bool {
+        let mut named = self.symbols.iter().filter(|symbol| symbol.name == name);
+        named.any(|symbol| symbol.kind == Kind::Imported || self.refers_to(symbol.address))
+    }
+
     pub fn is_stripped(&self) -> bool {
         self.file.symbols().next().is_none()
     }

@@ -1,5 +1,5 @@
 use super::{QUICK, SIX_HEADS, fixture};
-use crate::support::{Sandbox, assert_covers, built, example, warning_codes};
+use crate::support::{Sandbox, assert_covers, built, example, repository, warning_codes};
 
 const OWN: &str = "tests/programs/own_generator.c";
 
@@ -39,6 +39,14 @@ fn reseeding_mends_a_static_word_and_a_cxx_engine() {
 }
 
 #[test]
+fn a_hook_mends_a_generator_and_silences_the_warning() {
+    let result =
+        Sandbox::new().run(&built(OWN, &["-DHOOK"]), "F heads>=6").options("--stdout").options(QUICK).json();
+    assert_covers(&result, SIX_HEADS);
+    assert_eq!(warning_codes(&result), [""; 0]);
+}
+
+#[test]
 fn programs_whose_chance_is_ours_raise_no_alarm() {
     for (name, property) in [
         ("incrementer", "F value>=1"),
@@ -64,7 +72,7 @@ fn chance_from_outside_is_an_error_that_names_the_event() {
 #[test]
 fn the_textbook_queue_overflows_as_the_gambler_is_ruined() {
     for remedy in ["--reseed seed", "--uniform lcgrand"] {
-        let (sandbox, source) = (Sandbox::new(), crate::support::repository("examples-c/mm1.c"));
+        let (sandbox, source) = (Sandbox::new(), repository("examples-c/mm1.c"));
         let options = "--stdout --seed 1 --rel-error 0.4 --confidence 0.999";
         let result = sandbox.run(&source, "F exit_code==2").options(remedy).options(options).json();
         assert_eq!(result["status"], "converged");
