@@ -33,18 +33,36 @@ impl Symmetric {
         matrix
     }
 
-    /// Adds `weight` times the product of `vector` with its own transpose.
+    /// Adds `weight` times the products of the entries of a vector with each other. The vector is
+    /// as much of `inputs` as fits, and then `last`.
     #[inline]
-    pub fn add_square(&mut self, weight: f64, vector: &[f64]) {
-        for (row, factor) in vector.iter().enumerate() {
-            add_scaled(&mut self.entries[row_start(row)..], weight * factor, &vector[..=row]);
+    pub fn add_point(&mut self, weight: f64, inputs: &[f64], last: f64) {
+        let inputs = &inputs[..self.size - 1];
+        let mut entries = &mut self.entries[..];
+        for (row, factor) in inputs.iter().enumerate() {
+            let (own, rest) = entries.split_at_mut(row + 1);
+            add_scaled(own, weight * factor, inputs);
+            entries = rest;
         }
+        add_scaled(entries, weight * last, inputs);
+        entries[inputs.len()] += weight * last * last;
+    }
+
+    pub fn plus(&self, other: &Self) -> Self {
+        let mut sum = self.clone();
+        sum.add(1.0, other);
+        sum
     }
 
     /// Adds `factor` times `other`, cut to this matrix's size or padded with zeros.
     #[inline]
     pub fn add(&mut self, factor: f64, other: &Self) {
         add_scaled(&mut self.entries, factor, &other.entries);
+    }
+
+    /// Makes `factor` leave out this row.
+    pub fn strike(&mut self, row: usize) {
+        (0..self.size).for_each(|column| self.entries[row_start(row.max(column)) + row.min(column)] = 0.0);
     }
 
     pub fn at(&self, row: usize, column: usize) -> f64 {
@@ -111,7 +129,7 @@ mod tests {
         let (mut gram, mut sums) = (Symmetric::zero(4), vec![0.0; 4]);
         for (x, y) in [(0.0, 1.0), (1.0, 3.0), (2.0, -1.0), (5.0, 4.0), (-3.0, 2.0)] {
             let row = [1.0, x, 2.0 * x - 1.0, y];
-            gram.add_square(1.0, &row);
+            gram.add_point(1.0, &row, y);
             add_scaled(&mut sums, 7.0 + 2.0 * x - 3.0 * y, &row);
         }
         let factor = gram.factor(1e-9);

@@ -145,13 +145,13 @@ impl Learner<'_> {
             },
             _ => (u8::from(!climb.rungs.is_empty()), Vec::<String>::new(), 0.0),
         };
-        let value = |name: &String| forest.column(&Input::Variable(name.clone())).nth(node).unwrap_or(0.0);
+        let value = |name: &String| forest.value(node, forest.column(&Input::Variable(name.clone())));
         let onward = || "on the way from there".to_owned();
         let place = match &names[..] {
             _ if node == 0 => ("the start".to_owned(), onward()),
             [] => (format!("`{}`", forest.symbols[forest.nodes[node].symbols[0] as usize]), onward()),
             [name] if value(name).fract() == 0.0 => {
-                let first = forest.column(&Input::Variable(name.clone())).nth(1).unwrap_or(0.0);
+                let first = forest.value(1, forest.column(&Input::Variable(name.clone())));
                 let sign = if sign != 0.0 {
                     sign
                 } else if value(name) < first {

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::algebra::Symmetric;
 use super::forest::Forest;
 use super::senses::{Input, SYMBOL_SLOTS, Senses, Sight};
-use super::tree::Points;
+use super::tree::{Points, Target, thin};
 use crate::{Names, Variable};
 
 /// The most features in use, the constant included.
@@ -51,69 +51,66 @@ fn shape_code(codes: &[(u64, f64)], shape: u64) -> Option<f64> {
 }
 
 impl Source {
-    /// The value at each node of each forest; `unknown` for a name without a code.
-    fn column(&self, forests: &[Forest], unknown: f64) -> Vec<f64> {
-        let mut column = Vec::new();
-        for forest in forests {
-            let nodes = forest.nodes.iter();
-            match self {
-                Self::Plain(input) => column.extend(forest.column(input)),
-                Self::Log { input, offset } => {
-                    column.extend(forest.column(input).map(|value| logarithm(value, *offset)));
-                }
-                Self::Symbol { slot, codes } => {
-                    let codes: Vec<f64> =
-                        forest.symbols.iter().map(|name| *codes.get(name).unwrap_or(&unknown)).collect();
-                    column.extend(nodes.map(|node| codes[node.symbols[*slot] as usize]));
-                }
-                Self::Shape { codes } => {
-                    column.extend(nodes.map(|node| shape_code(codes, node.shape).unwrap_or(unknown)));
-                }
-            }
+    /// Reads this source off the nodes of one forest; a name without a code gives `unknown`.
+    fn reader<'a>(&'a self, forest: &'a Forest, unknown: f64) -> impl Fn(usize) -> f64 + 'a {
+        let (column, symbols) = match self {
+            Self::Plain(input) | Self::Log { input, .. } => (forest.column(input), Vec::new()),
+            Self::Symbol { codes, .. } => (None, forest.symbols.iter().map(|name| *codes.get(name).unwrap_or(&unknown)).collect()),
+            Self::Shape { .. } => (None, Vec::new()),
+        };
+        move |node| match self {
+            Self::Plain(_) => forest.value(node, column),
+            Self::Log { offset, .. } => logarithm(forest.value(node, column), *offset),
+            Self::Symbol { slot, .. } => symbols[forest.nodes[node].symbols[*slot] as usize],
+            Self::Shape { codes } => shape_code(codes, forest.nodes[node].shape).unwrap_or(unknown),
         }
-        column
+    }
+
+    /// The value at each point of a sample.
+    fn sampled(&self, sample: &[Sampled<'_>]) -> Vec<f64> {
+        let mut values = Vec::with_capacity(sample.len());
+        for points in sample.chunk_by(|a, b| std::ptr::eq(a.forest, b.forest)) {
+            let read = self.reader(points[0].forest, 0.0);
+            values.extend(points.iter().map(|point| read(point.node)));
+        }
+        values
     }
 
     /// Every source that the forests offer, the more basic first.
-    fn all(forests: &[Forest], weights: &[f64], scores: &[f64]) -> Vec<Self> {
+    fn all(forests: &[Forest], sample: &[Sampled<'_>]) -> Vec<Self> {
         let inputs: BTreeSet<&Input> = forests.iter().flat_map(|forest| &forest.inputs).collect();
         let mut sources: Vec<Self> = inputs.iter().map(|&input| Self::Plain(input.clone())).collect();
         for input in inputs.into_iter().filter(|input| matches!(input, Input::Gauge(_) | Input::Distance)) {
-            let values = || forests.iter().flat_map(|forest| forest.column(input));
-            let whole = values().all(|value| value == value as u64 as f64);
-            let offset = if whole { 1.0 } else { 2e-3 * values().fold(f64::MIN_POSITIVE, f64::max) };
+            let values = Self::Plain(input.clone()).sampled(sample);
+            let whole = values.iter().all(|value| value.fract() == 0.0);
+            let offset = if whole { 1.0 } else { 2e-3 * values.into_iter().fold(f64::MIN_POSITIVE, f64::max) };
             sources.push(Self::Log { input: input.clone(), offset });
         }
-        let nodes = || {
-            forests
-                .iter()
-                .enumerate()
-                .flat_map(|(place, forest)| forest.nodes.iter().map(move |node| (place, node)))
-        };
         for slot in 0..SYMBOL_SLOTS {
-            let names =
-                nodes().map(|(forest, node)| forests[forest].symbols[node.symbols[slot] as usize].as_str());
-            let codes = means(names, weights, scores).map(|(name, code)| (name.to_owned(), code)).collect();
+            let names = sample.iter().map(|Sampled { forest, node, .. }| &forest.symbols[forest.nodes[*node].symbols[slot] as usize]);
+            let codes = means(sample, names).map(|(name, code)| (name.clone(), code)).collect();
             sources.push(Self::Symbol { slot, codes });
         }
-        sources.push(Self::Shape {
-            codes: means(nodes().map(|(_, node)| node.shape), weights, scores).collect(),
-        });
+        let shapes = sample.iter().map(|point| point.forest.nodes[point.node].shape);
+        sources.push(Self::Shape { codes: means(sample, shapes).collect() });
         sources
     }
 }
 
-/// The weighted mean of the scores under each key, in the order of the keys.
-fn means<K: Ord>(
-    keys: impl Iterator<Item = K>,
-    weights: &[f64],
-    scores: &[f64],
-) -> impl Iterator<Item = (K, f64)> {
+/// A node with a target.
+struct Sampled<'a> {
+    forest: &'a Forest,
+    node: usize,
+    target: Target,
+}
+
+/// The weighted mean of the targets under each key, in the order of the keys.
+fn means<K: Ord>(sample: &[Sampled<'_>], keys: impl Iterator<Item = K>) -> impl Iterator<Item = (K, f64)> {
     let mut sums = BTreeMap::<K, (f64, f64)>::new();
-    for ((key, weight), score) in keys.zip(weights).zip(scores).filter(|((_, weight), _)| **weight > 0.0) {
+    for (Sampled { target, .. }, key) in sample.iter().zip(keys) {
         let (total, sum) = sums.entry(key).or_default();
-        *total += weight;
-        *sum += weight * score;
+        *total += target.weight;
+        *sum += target.weight * target.value;
     }
     sums.into_iter().map(|(key, (total, sum))| (key, sum / total))
 }
@@ -126,9 +123,8 @@ struct Candidate {
 
 impl Candidate {
     /// `None` for a source that never changes.
-    fn new(source: Source, forests: &[Forest], sample: &[usize]) -> Option<Self> {
-        let column = source.column(forests, 0.0);
-        let values: Vec<f64> = sample.iter().map(|&node| column[node]).collect();
+    fn new(source: Source, sample: &[Sampled<'_>]) -> Option<Self> {
+        let values = source.sampled(sample);
         if values.iter().all(|value| *value == values[0]) {
             return None;
         }
@@ -153,14 +149,19 @@ pub(super) struct Features {
 }
 
 impl Features {
-    /// Chooses from what varies in `forests`, whose nodes have these weights and present scores.
-    pub fn choose(forests: &[Forest], weights: &[f64], scores: &[f64]) -> Self {
-        let weighted: Vec<usize> = (0..weights.len()).filter(|&node| weights[node] > 0.0).collect();
-        let sample: Vec<usize> =
-            weighted.iter().copied().step_by(weighted.len().div_ceil(SAMPLE).max(1)).collect();
-        let sources = Source::all(forests, weights, scores).into_iter();
+    /// Chooses from what varies among the nodes of `forests` that have targets.
+    pub fn choose(forests: &[Forest], targets: &[Target]) -> Self {
+        let (mut forest, mut first) = (0, 0);
+        let locate = |target: Target| {
+            while target.point >= first + forests[forest].nodes.len() {
+                (forest, first) = (forest + 1, first + forests[forest].nodes.len());
+            }
+            Sampled { forest: &forests[forest], node: target.point - first, target }
+        };
+        let sample: Vec<_> = thin(targets, SAMPLE).into_iter().map(locate).collect();
+        let sources = Source::all(forests, &sample).into_iter();
         let mut candidates: Vec<Candidate> = Vec::new();
-        for candidate in sources.filter_map(|source| Candidate::new(source, forests, &sample)) {
+        for candidate in sources.filter_map(|source| Candidate::new(source, &sample)) {
             if candidates.iter().all(|known| known.covariance(candidate.sampled.iter().copied()) < 1.0 - 1e-9)
             {
                 candidates.push(candidate);
@@ -168,17 +169,14 @@ impl Features {
         }
         if candidates.len() >= MAX_WIDTH {
             let relevance =
-                |candidate: &Candidate| candidate.covariance(sample.iter().map(|&node| scores[node]));
+                |candidate: &Candidate| candidate.covariance(sample.iter().map(|point| point.target.value));
             candidates.sort_by_cached_key(|candidate| std::cmp::Reverse(relevance(candidate).to_bits()));
             candidates.truncate(MAX_WIDTH - 1);
         }
 
-        let mut gram = Symmetric::zero(candidates.len());
+        let mut gram = Symmetric::zero(candidates.len() + 1);
         for node in 0..sample.len() {
-            gram.add_square(
-                1.0,
-                &candidates.iter().map(|candidate| candidate.sampled[node]).collect::<Vec<_>>(),
-            );
+            gram.add_point(1.0, &candidates.iter().map(|candidate| candidate.sampled[node]).collect::<Vec<_>>(), 0.0);
         }
         let factor = gram.factor(1e-7);
         let (independent, dependent): (Vec<_>, Vec<_>) =
@@ -190,15 +188,17 @@ impl Features {
     }
 
     /// One point for each node of each forest.
-    pub fn points(&self, forests: &[Forest], weights: Vec<f64>) -> Points {
+    pub fn points(&self, forests: &[Forest]) -> Points {
         let width = self.features.len() + 1;
-        let mut rows = vec![1.0; weights.len() * width];
-        for (place, Feature { source, mean, scale }) in self.features.iter().enumerate() {
-            for (row, value) in rows.chunks_mut(width).zip(source.column(forests, *mean)) {
-                row[place + 1] = (value - mean) * scale;
+        let mut rows = Vec::with_capacity(forests.iter().map(|forest| forest.nodes.len()).sum::<usize>() * width);
+        for forest in forests {
+            let readers: Vec<_> = self.features.iter().map(|feature| (feature.source.reader(forest, feature.mean), feature)).collect();
+            for node in 0..forest.nodes.len() {
+                rows.push(1.0);
+                rows.extend(readers.iter().map(|(read, feature)| (read(node) - feature.mean) * feature.scale));
             }
         }
-        Points { rows, width, linear: self.independent + 1, weights }
+        Points { rows, width, linear: self.independent + 1 }
     }
 
     /// For each feature: what it is made of in the user's words, and the input if it is a number.

@@ -23,7 +23,7 @@ pub(super) struct Node {
     pub symbols: [u32; SYMBOL_SLOTS],
     /// The monitor's discrete state.
     pub shape: u64,
-    /// The log of the chance that the steering stood for when it came here.
+    /// The log of the probability that this visit stands for.
     pub log_weight: f32,
     /// Stretches of run that left this node, and how many of them ended in a hit.
     pub stretches: u32,
@@ -35,6 +35,10 @@ pub(super) struct Node {
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(super) struct Forest {
+    /// About how many independent runs it has at each stage of the way.
+    pub worth: f64,
+    /// Its own estimate of the answer; 0 if it has no hit.
+    pub probability: f64,
     pub inputs: Vec<Input>,
     pub symbols: Vec<String>,
     pub nodes: Vec<Node>,
@@ -43,10 +47,33 @@ pub(super) struct Forest {
 }
 
 impl Forest {
-    /// One input's value at each node. A variable that this forest never saw is 0.
-    pub fn column(&self, input: &Input) -> impl Iterator<Item = f64> {
-        let place = self.inputs.iter().position(|known| known == input);
-        self.rows.chunks(self.inputs.len()).map(move |row| place.map_or(0.0, |place| row[place]))
+    /// An input's place in the rows; `None` for a variable that this forest never saw.
+    pub fn column(&self, input: &Input) -> Option<usize> {
+        self.inputs.iter().position(|known| known == input)
+    }
+
+    #[inline]
+    pub fn value(&self, node: usize, column: Option<usize>) -> f64 {
+        column.map_or(0.0, |column| self.rows[node * self.inputs.len() + column])
+    }
+
+    /// Keeps the nodes that `matters` picks, and their ancestors. The stretches that led to the
+    /// others count as misses from then on. Returns which nodes were kept.
+    pub fn prune(&mut self, matters: impl Fn(usize) -> bool) -> Vec<bool> {
+        let mut kept: Vec<bool> = (0..self.nodes.len()).map(|node| node == START as usize || matters(node)).collect();
+        for (place, node) in self.nodes.iter().enumerate().rev() {
+            kept[node.parent as usize] |= kept[place];
+        }
+        let (width, mut places, mut count) = (self.inputs.len(), vec![START; kept.len()], 0);
+        for place in (0..kept.len()).filter(|&place| kept[place]) {
+            places[place] = count as u32;
+            self.nodes[count] = Node { parent: places[self.nodes[place].parent as usize], ..self.nodes[place] };
+            self.rows.copy_within(place * width..(place + 1) * width, count * width);
+            count += 1;
+        }
+        self.nodes.truncate(count);
+        self.rows.truncate(count * width);
+        kept
     }
 }
 
@@ -67,7 +94,7 @@ impl Recorder {
         let inputs = senses.inputs(&start.judge);
         let bound = inputs.iter().map(|input| input.bind(system.names())).collect();
         let rows = vec![0.0; inputs.len()];
-        let forest = Forest { inputs, symbols: Vec::new(), nodes: vec![Node::default()], rows };
+        let forest = Forest { worth: 0.0, probability: 0.0, inputs, symbols: Vec::new(), nodes: vec![Node::default()], rows };
         Self { forest, bound, values: Vec::new(), ends: vec![0], current: START, began: (0, 0) }
     }
 
@@ -117,8 +144,14 @@ impl Recorder {
         node
     }
 
+    /// The nodes from `first` on, apart from the start, come from one of `runs` runs each.
+    pub fn share(&mut self, first: usize, runs: u64) {
+        let log_runs = libm::log(runs as f64) as f32;
+        self.forest.nodes[first.max(1)..].iter_mut().for_each(|node| node.log_weight -= log_runs);
+    }
+
     /// The forest, with nothing left in it that depends on this worker's numbering of names.
-    pub fn finish(mut self, system: &mut dyn System) -> Forest {
+    pub fn finish(mut self, worth: f64, probability: f64, system: &mut dyn System) -> Forest {
         let names = system.names();
         let starts = [0].into_iter().chain(self.ends.iter().copied());
         let values: Vec<&[f64]> =
@@ -140,6 +173,6 @@ impl Recorder {
                 symbols.len() as u32 - 1
             });
         }
-        Forest { rows, ..self.forest }
+        Forest { rows, worth, probability, ..self.forest }
     }
 }

@@ -23,7 +23,7 @@ const NEGLIGIBLE: f64 = 0.01;
 /// Nodes for each state of a rung, after which failing runs leave no more.
 const NODES_PER_STATE: usize = 100;
 /// A change of the learned score that is worth a node.
-const SCORE_STEP: f64 = 0.7;
+const SCORE_STEP: f64 = 1.2;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(super) struct Ladder {
@@ -95,7 +95,7 @@ impl Job for Ladders {
         };
         climber.climb()?;
         let Climber { recorder, climb, system, .. } = climber;
-        Ok(Climb { effort: system.effort() - began, forest: recorder.finish(system), ..climb })
+        Ok(Climb { effort: system.effort() - began, forest: recorder.finish(ladder.size as f64, climb.probability, system), ..climb })
     }
 }
 
@@ -109,7 +109,7 @@ impl Pace {
     fn after(mut lengths: Vec<u64>, least_patience: u64) -> Self {
         lengths.sort_unstable();
         let quantile = |tenths: usize| lengths.get(lengths.len() * tenths / 10).copied().unwrap_or(1);
-        Self { patience: (4 * quantile(9)).max(least_patience), spacing: (quantile(5) / 4).clamp(1, 32) }
+        Self { patience: (4 * quantile(9)).max(least_patience), spacing: (quantile(5) / 4).clamp(1, 16) }
     }
 }
 
@@ -224,7 +224,8 @@ impl Climber<'_> {
         aim: Aim,
     ) -> Result<(Vec<(Fork, u32)>, usize, u64), Fault> {
         let (mut reached, mut lengths, mut hits, mut tries) = (Vec::new(), Vec::new(), 0, 0);
-        let node_limit = self.recorder.len() + NODES_PER_STATE * self.ladder.size;
+        let first = self.recorder.len();
+let node_limit = first + knob("NPS", 300.0) as usize * self.ladder.size;
         while tries == 0
             || reached.len() + hits < self.ladder.size
                 && tries < self.ladder.max_tries
@@ -253,6 +254,7 @@ impl Climber<'_> {
                 self.pace.patience = self.pace.patience.saturating_mul(2);
             }
         }
+        self.recorder.share(first, tries);
         if !lengths.is_empty() {
             self.pace = Pace::after(lengths, self.ladder.patience);
         }
@@ -284,7 +286,7 @@ impl Climber<'_> {
                     return Ok(Attempt { end: End::GivenUp, highest, events });
                 }
                 let spacing =
-                    if compass.is_score() { 16 + events / 8 } else { self.pace.spacing + events / 16 };
+                    if compass.is_score() { 32 + events / 16 } else { self.pace.spacing + events / 64 };
                 (noted, due) = (
                     height,
                     if detailed { 1 + self.rng.below(2 * spacing as usize) as u64 } else { u64::MAX },

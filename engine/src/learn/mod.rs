@@ -151,8 +151,8 @@ impl<'a> Learner<'a> {
                 axes: vec![Axis::Learned(Box::new(score.clone()))],
                 size: (knob("SIZE", 48.0) * knob("SIZEG", 1.0).powi(round as i32)) as usize,
                 patience: u64::MAX,
-                max_tries: 100_000,
-                max_effort: self.effort.max(2_000_000),
+                max_tries: 20_000,
+                max_effort: 1_500_000,
                 depth: -680.0,
             };
             let climbs = self.climb(&[ladder.clone(), ladder])?;
@@ -163,7 +163,7 @@ impl<'a> Learner<'a> {
             let job = Rehearsal {
                 split,
                 nodes: knob("WNODES", 20_000.0) as usize,
-                effort: 2_000_000,
+                effort: knob("WEFFORT", 1e6) as u64,
                 revisit: None,
             };
             let (harvests, forests): (Vec<_>, Vec<_>) = self.workers.collect(&job, 0..2)?.into_iter().unzip();
@@ -197,11 +197,11 @@ impl<'a> Learner<'a> {
         let mut guesses = Vec::new();
         for Climb { forest, probability, .. } in climbs {
             let guess =
-                |node: &forest::Node| (libm::log(probability) - f64::from(node.log_weight)).clamp(start, 0.0);
+                |node: &forest::Node| (libm::log(probability / forest.worth) - f64::from(node.log_weight) - 1.0).clamp(start, 0.0);
             guesses.extend(forest.nodes.iter().map(guess));
             self.forests.push(forest);
         }
-        let mut lesson = Lesson::new(&self.forests, guesses, start);
+        let mut lesson = Lesson::new(&self.forests, guesses);
         for _ in 1..knob("GROW0", 3.0) as usize {
             lesson.fit(&self.senses, knob("SWEEPS", 10.0) as usize);
         }
@@ -222,21 +222,17 @@ impl<'a> Learner<'a> {
         let fresh_count: usize = fresh.iter().map(|forest| forest.nodes.len()).sum();
         self.forests.extend(fresh);
         let count = self.forests.iter().map(|forest| forest.nodes.len()).sum();
-        let points = score.features.points(&self.forests, vec![0.0; count]);
+        let points = score.features.points(&self.forests);
         let before: Vec<f64> = (0..count).map(|node| score.predict(points.row(node))).collect();
-        let mut lesson = Lesson::new(&self.forests, before.clone(), score.start);
+        let mut lesson = Lesson::new(&self.forests, before.clone());
         for _ in 1..knob("GROW", 1.0) as usize {
             lesson.fit(&self.senses, knob("SWEEPS", 10.0) as usize);
         }
         let score = lesson.fit(&self.senses, knob("SWEEPS", 10.0) as usize);
-        let d: Vec<f64> = before
-            .iter()
-            .zip(lesson.scores())
-            .skip(count - fresh_count)
-            .map(|(a, b)| (a - b).clamp(-5.0, 5.0))
-            .collect();
-        let mean = d.iter().sum::<f64>() / d.len() as f64;
-        let sd = (d.iter().map(|x| (x - mean).powi(2)).sum::<f64>() / d.len() as f64).sqrt();
+        let rr = lesson.returns(); let d: Vec<(f64, f64)> = lesson.targets(&rr).iter().filter(|t| t.point >= count - fresh_count).map(|t| (t.weight, (before[t.point] - lesson.scores()[t.point]).clamp(-5.0, 5.0))).collect();
+        let w = d.iter().map(|x| x.0).sum::<f64>();
+        let mean = d.iter().map(|x| x.0 * x.1).sum::<f64>() / w;
+        let flows = lesson.flows(); let sd = (d.iter().map(|x| x.0 * (x.1 - mean).powi(2)).sum::<f64>() / w).sqrt();
         debug!(
             "fit: start {:.1e} emph {:.1} change {mean:.2} sd {sd:.2} branches {} nodes {count} width {}/{} stride {} in {:?}",
             score.start.exp(),
@@ -247,6 +243,13 @@ impl<'a> Learner<'a> {
             score.stride,
             t.elapsed()
         );
+        let mut first = 0;
+        let least = knob("PRUNE", 0.0);
+        for forest in &mut self.forests {
+            let count = forest.nodes.len();
+            forest.prune(|node| flows[first + node] >= least);
+            first += count;
+        }
         score
     }
 }

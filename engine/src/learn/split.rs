@@ -107,6 +107,7 @@ impl Job for Rehearsal {
     fn run(&self, system: &mut dyn System, batch: u64) -> Result<Self::Answer, Fault> {
         let mut grower = Grower::new(&self.split, system)?;
         grower.recorder = Some(Recorder::new(&self.split.guide.senses(), &grower.start.path, grower.system));
+        grower.window = knob("RWINDOW", 1.1);
         if let Some(seed) = self.revisit.filter(|_| batch == 0) {
             grower.grow(seed)?;
             grower.harvest = Harvest::default();
@@ -117,7 +118,12 @@ impl Job for Rehearsal {
         while grower.harvest.effort < self.effort && nodes(&grower) < limit {
             grower.grow(seeds.next_u64())?;
         }
-        let forest = grower.recorder.map(|recorder| recorder.finish(grower.system));
+        let roots = grower.harvest.tally.samples();
+        let width = if let Guide::Learned(score) = &self.split.guide { libm::exp(-score.start_emphasis) } else { 1.0 };
+        let forest = grower.recorder.map(|mut recorder| {
+            recorder.share(0, roots);
+            recorder.finish(roots as f64 * width / 2.0, grower.harvest.tally.mean(), grower.system)
+        });
         Ok((grower.harvest, forest.unwrap_or_default()))
     }
 }
@@ -284,9 +290,9 @@ impl<'a> Grower<'a> {
             let outside = excess.abs() > self.window;
             let mut node = START;
             if let Some(recorder) = &mut self.recorder
-                && (outside || recorder.stretch(self.system) >= 16 + events / 8)
+                && (outside || recorder.stretch(self.system) >= 48 + events / 8)
             {
-                node = recorder.note(&path, self.system, stake.log_weight);
+                node = recorder.note(&path, self.system, stake.log_weight - if outside { excess.min(0.0) } else { 0.0 });
             }
             if outside && excess < 0.0 {
                 let chance = libm::exp(excess);

@@ -7,17 +7,19 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::algebra::{Factor, Symmetric, add_scaled, dot};
+use super::algebra::{Symmetric, add_scaled, dot};
 use super::knob;
 
-/// A branch is fitted to its own points, and to this many imagined ones from its parent's model.
-/// They settle the slopes that its own points leave open.
-const PRIOR_POINTS: f64 = 2.0;
+/// A branch is fitted to its own points, and to imagined ones of this weight from its parent's
+/// model. They settle the slopes that its own points leave open.
+const PRIOR_WEIGHT: f64 = 1.0;
 /// The most points that choose one cut.
 const SAMPLE: usize = 1200;
 /// Each input is tried at the borders of this many equally full bins.
 const BINS: usize = 8;
 const MAX_DEPTH: usize = 14;
+/// Points with less weight are left out of fits.
+pub(super) const NEGLIGIBLE: f64 = 1e-3;
 const TOLERANCE: f64 = 1e-10;
 
 /// Points to regress on. The first input is the constant 1.
@@ -26,8 +28,6 @@ pub(super) struct Points {
     pub width: usize,
     /// The leaves' models use the first so many inputs; cuts use them all.
     pub linear: usize,
-    /// A point without weight is only predicted.
-    pub weights: Vec<f64>,
 }
 
 impl Points {
@@ -35,6 +35,31 @@ impl Points {
     pub fn row(&self, point: usize) -> &[f64] {
         &self.rows[point * self.width..][..self.width]
     }
+}
+
+/// What one point should be predicted as. A weight of 1 goes with a noise of about 1.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Target {
+    pub point: usize,
+    pub value: f64,
+    pub weight: f64,
+}
+
+/// At most about `count` of the targets, which stand for all. Heavy ones are always among them.
+pub(super) fn thin(targets: &[Target], count: usize) -> Vec<Target> {
+    if targets.len() <= count {
+        return targets.to_vec();
+    }
+    let quantum = targets.iter().map(|target| target.weight).sum::<f64>() / count as f64;
+    let mut owed = quantum / 2.0;
+    let keep = |target: &Target| {
+        owed += target.weight.min(quantum);
+        (owed >= quantum).then(|| {
+            owed -= quantum;
+            Target { weight: target.weight.max(quantum), ..*target }
+        })
+    };
+    targets.iter().filter_map(keep).collect()
 }
 
 /// What a cut compares with its threshold.
@@ -57,61 +82,41 @@ impl Direction {
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
-struct Cut {
-    direction: Direction,
-    threshold: f64,
-    /// The branch above the threshold. The one below comes right after the cut's own.
-    above: usize,
+#[serde(rename_all = "snake_case")]
+enum Branch {
+    /// The branch below the threshold comes right after this one.
+    Cut { direction: Direction, threshold: f64, above: usize },
+    /// With the inputs that its model does without.
+    Leaf { idle: Vec<usize> },
 }
 
-/// Branches in depth-first order; those without a cut are leaves.
+/// Branches in depth-first order.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(super) struct Partition(Vec<Option<Cut>>);
+pub(super) struct Partition(Vec<Branch>);
 
 impl Partition {
     /// Cuts for as long as that explains `targets` better than chance would.
-    pub fn grow(points: &Points, targets: &[f64]) -> Self {
-        let mut members: Vec<usize> =
-            (0..targets.len()).filter(|&point| points.weights[point] > 0.0).collect();
+    pub fn grow(points: &Points, targets: Vec<Target>) -> Self {
         let mut partition = Self(Vec::new());
-        partition.grow_branch(points, targets, &mut members, &Prior::vague(points.linear), 0);
+        partition.grow_branch(points, targets, &Model::vague(points.linear), 0);
         partition
     }
 
-    fn grow_branch(
-        &mut self,
-        points: &Points,
-        targets: &[f64],
-        members: &mut [usize],
-        prior: &Prior,
-        depth: usize,
-    ) {
+    fn grow_branch(&mut self, points: &Points, targets: Vec<Target>, parent: &Model, depth: usize) {
+        let sample = thin(&targets, knob("SAMPLE", SAMPLE as f64) as usize);
+        let mut moments = Symmetric::zero(points.linear + 1);
+        sample.iter().for_each(|target| moments.add_point(target.weight, points.row(target.point), target.value));
+        let model = parent.refined(moments.clone(), &[]);
+        let study = Study::new(points, &sample, &model);
+        let Some((direction, threshold)) = (depth < MAX_DEPTH).then(|| study.best_cut()).flatten() else {
+            return self.0.push(Branch::Leaf { idle: study.idle_inputs(moments) });
+        };
+        let (below, above) = targets.into_iter().partition(|target| direction.of(points.row(target.point)) <= threshold);
         let place = self.0.len();
-        self.0.push(None);
-        if depth == MAX_DEPTH || members.len() < 2 * smallest_leaf(points) {
-            return;
-        }
-        let count = members.len().min(knob("SAMPLE", SAMPLE as f64) as usize);
-        let sample: Vec<usize> = (0..count).map(|index| members[index * members.len() / count]).collect();
-        let (mut gram, mut sums) = (Symmetric::zero(points.linear), vec![0.0; points.linear]);
-        for &point in &sample {
-            let (row, weight) = (&points.row(point)[..points.linear], points.weights[point]);
-            gram.add_square(weight, row);
-            add_scaled(&mut sums, weight * targets[point], row);
-        }
-        gram.add(1.0, &prior.gram);
-        let coefficients = solve(&gram.clone().factor(TOLERANCE), &sums, &prior.gram, &prior.coefficients);
-        let prior = Prior { gram: Prior::handed_down(&gram), coefficients };
-        let Some((direction, threshold)) = best_cut(points, targets, &sample, &prior) else { return };
-
-        let (below, above): (Vec<usize>, Vec<usize>) =
-            members.iter().partition(|&&point| direction.of(points.row(point)) <= threshold);
-        let (lower, upper) = members.split_at_mut(below.len());
-        lower.copy_from_slice(&below);
-        upper.copy_from_slice(&above);
-        self.grow_branch(points, targets, lower, &prior, depth + 1);
-        self.0[place] = Some(Cut { direction, threshold, above: self.0.len() });
-        self.grow_branch(points, targets, upper, &prior, depth + 1);
+        self.0.push(Branch::Leaf { idle: Vec::new() });
+        self.grow_branch(points, below, &model, depth + 1);
+        self.0[place] = Branch::Cut { direction, threshold, above: self.0.len() };
+        self.grow_branch(points, above, &model, depth + 1);
     }
 
     pub fn branches(&self) -> usize {
@@ -120,179 +125,160 @@ impl Partition {
 
     #[inline]
     pub fn leaf(&self, row: &[f64]) -> usize {
-        let mut branch = 0;
-        while let Some(cut) = &self.0[branch] {
-            branch = if cut.direction.of(row) <= cut.threshold { branch + 1 } else { cut.above };
+        let mut place = 0;
+        while let Branch::Cut { direction, threshold, above } = &self.0[place] {
+            place = if direction.of(row) <= *threshold { place + 1 } else { *above };
         }
-        branch
+        place
     }
 
-    /// Each cut branch with its two parts, parents first.
-    fn families(&self) -> impl DoubleEndedIterator<Item = (usize, [usize; 2])> {
-        self.0
-            .iter()
-            .enumerate()
-            .filter_map(|(branch, cut)| Some((branch, [branch + 1, cut.as_ref()?.above])))
-    }
-}
-
-fn smallest_leaf(points: &Points) -> usize {
-    knob("LEAF", 20.0) as usize + 3 * points.linear
-}
-
-struct Prior {
-    gram: Symmetric,
-    coefficients: Vec<f64>,
-}
-
-impl Prior {
-    fn vague(size: usize) -> Self {
-        Self { gram: Symmetric::diagonal(size, 1e-3), coefficients: vec![0.0; size] }
-    }
-
-    /// The imagined points that a branch with this Gram matrix gives its parts.
-    fn handed_down(gram: &Symmetric) -> Symmetric {
-        let share = knob("PRIOR", PRIOR_POINTS) / gram.at(0, 0);
-        let mut gram = gram.clone();
-        gram.entries.iter_mut().for_each(|entry| *entry *= share);
-        gram
-    }
-}
-
-fn solve(factor: &Factor, sums: &[f64], prior_gram: &Symmetric, prior_coefficients: &[f64]) -> Vec<f64> {
-    let mut solution: Vec<f64> = prior_gram.times(prior_coefficients).zip(sums).map(|(a, b)| a + b).collect();
-    factor.solve(&mut solution);
-    solution
-}
-
-/// The cut after which two linear models explain the most of what `prior`'s one leaves.
-fn best_cut(points: &Points, targets: &[f64], sample: &[usize], prior: &Prior) -> Option<(Direction, f64)> {
-    // Each point's moments, with its residual as one more input.
-    let mut total = Symmetric::zero(points.linear + 1);
-    let mut moments = Vec::with_capacity(sample.len() * total.entries.len());
-    let (mut own, mut extended, mut noise) = (total.clone(), Vec::new(), 0.0);
-    for &point in sample {
-        let (row, weight) = (&points.row(point)[..points.linear], points.weights[point]);
-        let residual = targets[point] - dot(&prior.coefficients, row);
-        extended.clear();
-        extended.extend(row.iter().chain([&residual]));
-        own.entries.fill(0.0);
-        own.add_square(weight, &extended);
-        total.add(1.0, &own);
-        moments.extend_from_slice(&own.entries);
-        noise += (weight * residual).powi(2);
-    }
-    let explained = |mut part: Symmetric| {
-        part.add(1.0, &prior.gram);
-        part.factor(TOLERANCE).explained()
-    };
-
-    // Chance alone explains about one noise variance for each coefficient, and more where it is
-    // the best of many cuts of correlated points. The constant ends the cutting of exact data.
-    let noise = noise / total.at(0, 0) + 1e-3;
-    let mut best = (knob("GAIN", 2.5) * (points.linear + 4) as f64 * noise, None);
-    for direction in
-        (1..points.width).map(Direction::Input).chain([Direction::Slope(prior.coefficients.clone())])
-    {
-        let keys: Vec<f64> = sample.iter().map(|&point| direction.of(points.row(point))).collect();
-        let thresholds = thresholds(&keys);
-        if thresholds.is_empty() {
-            continue;
+    /// The coefficients of each branch's model. `leaves` holds each point's leaf.
+    pub fn fit(&self, points: &Points, leaves: &[usize], targets: &[Target]) -> Vec<Vec<f64>> {
+        let mut moments = vec![Symmetric::zero(points.linear + 1); self.0.len()];
+        for &Target { point, value, weight } in targets {
+            moments[leaves[point]].add_point(weight, points.row(point), value);
         }
-        let mut bins = vec![(0, Symmetric::zero(points.linear + 1)); thresholds.len()];
-        for (key, moments) in keys.iter().zip(moments.chunks(own.entries.len())) {
-            if let Some((count, bin)) =
-                bins.get_mut(thresholds.iter().filter(|&threshold| key > threshold).count())
-            {
-                *count += 1;
-                add_scaled(&mut bin.entries, 1.0, moments);
+        let mut parents = vec![None; self.0.len()];
+        for (place, branch) in self.0.iter().enumerate().rev() {
+            if let Branch::Cut { above, .. } = *branch {
+                (parents[place + 1], parents[above]) = (Some(place), Some(place));
+                moments[place] = moments[place + 1].plus(&moments[above]);
             }
         }
-        let (mut count, mut below, mut above) = (0, Symmetric::zero(points.linear + 1), total.clone());
-        for (threshold, (bin_count, bin)) in thresholds.into_iter().zip(bins) {
-            count += bin_count;
-            below.add(1.0, &bin);
-            above.add(-1.0, &bin);
-            if count.min(sample.len() - count) >= smallest_leaf(points) {
-                let gain = explained(below.clone()) + explained(above.clone());
-                if gain > best.0 {
-                    best = (gain, Some((direction.clone(), threshold)));
+        let (vague, mut models) = (Model::vague(points.linear), Vec::<Model>::new());
+        for ((branch, parent), moments) in self.0.iter().zip(parents).zip(moments) {
+            let idle = if let Branch::Leaf { idle } = branch { &idle[..] } else { &[] };
+            models.push(parent.map_or(&vague, |parent| &models[parent]).refined(moments, idle));
+        }
+        models.into_iter().map(|model| model.coefficients).collect()
+    }
+}
+
+/// One branch's linear model.
+struct Model {
+    coefficients: Vec<f64>,
+    /// The Gram matrix of the imagined points that it gives its parts.
+    legacy: Symmetric,
+}
+
+impl Model {
+    fn vague(size: usize) -> Self {
+        Self { coefficients: vec![0.0; size], legacy: Symmetric::diagonal(size, 1e-4) }
+    }
+
+    /// The model of a part of this branch, whose moments have the target as their last row.
+    fn refined(&self, mut moments: Symmetric, idle: &[usize]) -> Self {
+        let size = self.coefficients.len();
+        let pull = self.legacy.times(&self.coefficients);
+        let mut coefficients: Vec<f64> = pull.enumerate().map(|(input, pull)| pull + moments.at(size, input)).collect();
+        moments.add(1.0, &self.legacy);
+        let mut legacy = Symmetric::zero(size);
+        legacy.add(knob("PRIOR", PRIOR_WEIGHT) / moments.at(0, 0), &moments);
+        idle.iter().for_each(|&input| moments.strike(input));
+        moments.factor(TOLERANCE).solve(&mut coefficients);
+        Self { coefficients, legacy }
+    }
+}
+
+/// The errors of a branch's model on a sample, from which to judge what else is worth modelling.
+struct Study<'a> {
+    points: &'a Points,
+    sample: &'a [Target],
+    model: &'a Model,
+    residuals: Vec<f64>,
+    weight: f64,
+    /// The sum of squares that one more coefficient explains by chance.
+    noise: f64,
+}
+
+impl<'a> Study<'a> {
+    fn new(points: &'a Points, sample: &'a [Target], model: &'a Model) -> Self {
+        let residual = |target: &Target| target.value - dot(&model.coefficients, points.row(target.point));
+        let residuals: Vec<f64> = sample.iter().map(residual).collect();
+        let weight = sample.iter().map(|target| target.weight).sum::<f64>();
+        let squares = sample.iter().zip(&residuals).map(|(target, residual)| (target.weight * residual).powi(2));
+        // A branch in which nothing happened to go well looks quieter than it is.
+        let noise = (squares.sum::<f64>() / weight).max(knob("NOISE", 0.2));
+        Self { points, sample, model, residuals, weight, noise }
+    }
+
+    /// The cut after which two linear models explain the most of what the one leaves.
+    fn best_cut(&self) -> Option<(Direction, f64)> {
+        let (points, least_weight) = (self.points, knob("LEAF", 15.0));
+        if self.weight < 2.0 * least_weight {
+            return None;
+        }
+        let zero = Symmetric::zero(points.linear + 1);
+        let (mut total, mut own) = (zero.clone(), zero.clone());
+        let mut moments = Vec::with_capacity(self.sample.len() * zero.entries.len());
+        for (target, &residual) in self.sample.iter().zip(&self.residuals) {
+            own.entries.fill(0.0);
+            own.add_point(target.weight, points.row(target.point), residual);
+            total.add(1.0, &own);
+            moments.extend_from_slice(&own.entries);
+        }
+        let explained = |part: &Symmetric| part.plus(&self.model.legacy).factor(TOLERANCE).explained();
+
+        // The best of many cuts of correlated points explains more by chance than one cut would.
+        let by_chance = knob("GAIN", 2.5) * (points.linear + 4) as f64 * self.noise;
+        let mut best = (by_chance + knob("MISFIT", 0.003) * self.weight, None);
+        let slope = Direction::Slope(self.model.coefficients.clone());
+        for direction in (1..points.width).map(Direction::Input).chain([slope]) {
+            let keys: Vec<f64> = self.sample.iter().map(|target| direction.of(points.row(target.point))).collect();
+            let thresholds = thresholds(&keys);
+            let mut bins = vec![zero.clone(); thresholds.len()];
+            for (key, moments) in keys.iter().zip(moments.chunks(zero.entries.len())) {
+                if let Some(bin) = bins.get_mut(thresholds.iter().filter(|&threshold| key > threshold).count()) {
+                    add_scaled(&mut bin.entries, 1.0, moments);
+                }
+            }
+            let (mut below, mut above) = (zero.clone(), total.clone());
+            for (threshold, bin) in thresholds.into_iter().zip(bins) {
+                below.add(1.0, &bin);
+                above.add(-1.0, &bin);
+                if below.at(0, 0).min(above.at(0, 0)) >= least_weight {
+                    let gain = explained(&below) + explained(&above);
+                    if gain > best.0 {
+                        best = (gain, Some((direction.clone(), threshold)));
+                    }
                 }
             }
         }
+        best.1
     }
-    best.1
+
+    /// The inputs that a leaf does as well without, by backward elimination.
+    fn idle_inputs(&self, mut moments: Symmetric) -> Vec<usize> {
+        let allowed = knob("DROP", 8.0) * self.noise;
+        let mut idle = Vec::new();
+        loop {
+            let explained = |struck: Option<usize>| {
+                let mut moments = moments.clone();
+                struck.into_iter().for_each(|input| moments.strike(input));
+                moments.factor(TOLERANCE).explained()
+            };
+            // Of inputs that say the same, the later and less basic one goes.
+            let candidates = (1..self.points.linear).rev().filter(|input| !idle.contains(input));
+            let rests = candidates.map(|input| (explained(Some(input)), input));
+            match rests.reduce(|best, next| if next.0 > best.0 + 1e-3 * allowed { next } else { best }) {
+                Some((rest, input)) if explained(None) - rest < allowed => {
+                    moments.strike(input);
+                    idle.push(input);
+                }
+                _ => return idle,
+            }
+        }
+    }
 }
 
 /// Rising values that cut `keys` into equally full bins, as far as ties allow.
 fn thresholds(keys: &[f64]) -> Vec<f64> {
     let mut sorted: Vec<f64> = keys.iter().copied().step_by(keys.len().div_ceil(16 * BINS)).collect();
     sorted.sort_unstable_by(f64::total_cmp);
-    let Some(highest) = sorted.iter().rposition(|key| *key < sorted[sorted.len() - 1]) else {
-        return Vec::new();
-    };
-    let mut thresholds: Vec<f64> =
-        (1..BINS).map(|bin| sorted[(bin * sorted.len() / BINS).min(highest)]).collect();
+    let Some(highest) = sorted.iter().rposition(|key| *key < sorted[sorted.len() - 1]) else { return Vec::new() };
+    let mut thresholds: Vec<f64> = (1..BINS).map(|bin| sorted[(bin * sorted.len() / BINS).min(highest)]).collect();
     thresholds.dedup();
     thresholds
-}
-
-/// Least squares on one partition, made ready for many targets in a row.
-pub(super) struct Regression<'a> {
-    points: &'a Points,
-    partition: &'a Partition,
-    /// Each point's leaf.
-    pub leaves: Vec<usize>,
-    /// Each branch's imagined points, and its factored Gram matrix with those in it.
-    branches: Vec<(Symmetric, Factor)>,
-}
-
-impl<'a> Regression<'a> {
-    pub fn new(points: &'a Points, partition: &'a Partition) -> Self {
-        let leaves: Vec<usize> = points.rows.chunks(points.width).map(|row| partition.leaf(row)).collect();
-        let mut grams = vec![Symmetric::zero(points.linear); partition.branches()];
-        for (point, &leaf) in leaves.iter().enumerate() {
-            grams[leaf].add_square(points.weights[point], &points.row(point)[..points.linear]);
-        }
-        for (parent, parts) in partition.families().rev() {
-            let (earlier, later) = grams.split_at_mut(parent + 1);
-            parts.iter().for_each(|part| earlier[parent].add(1.0, &later[part - parent - 1]));
-        }
-        let mut priors = vec![Prior::vague(points.linear).gram; grams.len()];
-        grams[0].add(1.0, &priors[0]);
-        for (parent, parts) in partition.families() {
-            for part in parts {
-                priors[part] = Prior::handed_down(&grams[parent]);
-                grams[part].add(1.0, &priors[part]);
-            }
-        }
-        let factors = grams.into_iter().map(|gram| gram.factor(TOLERANCE));
-        Self { points, partition, leaves, branches: priors.into_iter().zip(factors).collect() }
-    }
-
-    /// The coefficients of each branch's model.
-    pub fn fit(&self, targets: &[f64]) -> Vec<Vec<f64>> {
-        let mut models = vec![vec![0.0; self.points.linear]; self.branches.len()];
-        for (point, &leaf) in self.leaves.iter().enumerate() {
-            add_scaled(
-                &mut models[leaf],
-                self.points.weights[point] * targets[point],
-                self.points.row(point),
-            );
-        }
-        for (parent, [below, above]) in self.partition.families().rev() {
-            models[parent] = models[below].iter().zip(&models[above]).map(|(a, b)| a + b).collect();
-        }
-        // Parents first, each branch's sums give way to its coefficients.
-        self.branches[0].1.solve(&mut models[0]);
-        for (parent, parts) in self.partition.families() {
-            for part in parts {
-                let (prior, factor) = &self.branches[part];
-                models[part] = solve(factor, &models[part], prior, &models[parent]);
-            }
-        }
-        models
-    }
 }
 
 #[cfg(test)]
@@ -300,20 +286,18 @@ mod tests {
     use super::*;
     use crate::Rng;
 
-    /// The root mean square error of a tree fitted to `function` under unit noise.
+    /// The root mean square error of a tree fitted to `function` under unit noise, and its size.
     fn fitted(function: impl Fn(&[f64]) -> f64) -> (f64, usize) {
         let (mut rng, count, width) = (Rng::new(1), 20_000, 5);
-        let rows =
-            (0..count * width).map(|index| if index % width == 0 { 1.0 } else { rng.normal() }).collect();
-        let points = Points { rows, width, linear: width, weights: vec![1.0; count] };
-        let targets: Vec<f64> = (0..count).map(|point| function(points.row(point)) + rng.normal()).collect();
-        let partition = Partition::grow(&points, &targets);
-        let regression = Regression::new(&points, &partition);
-        let models = regression.fit(&targets);
-        let errors = (0..count).map(|point| {
-            (dot(&models[regression.leaves[point]], points.row(point)) - function(points.row(point))).powi(2)
-        });
-        ((errors.sum::<f64>() / count as f64).sqrt(), partition.branches())
+        let rows = (0..count * width).map(|index| if index % width == 0 { 1.0 } else { rng.normal() }).collect();
+        let points = Points { rows, width, linear: width };
+        let target = |point| Target { point, value: function(points.row(point)) + rng.normal(), weight: 1.0 };
+        let targets: Vec<Target> = (0..count).map(target).collect();
+        let partition = Partition::grow(&points, targets.clone());
+        let leaves: Vec<usize> = (0..count).map(|point| partition.leaf(points.row(point))).collect();
+        let models = partition.fit(&points, &leaves, &targets);
+        let error = |point: usize| dot(&models[leaves[point]], points.row(point)) - function(points.row(point));
+        (((0..count).map(|point| error(point).powi(2)).sum::<f64>() / count as f64).sqrt(), partition.branches())
     }
 
     #[test]
