@@ -1,0 +1,100 @@
+//! The state that the engine's side and the program's side of a worker have in common.
+
+use std::collections::BTreeSet;
+use std::rc::Rc;
+use std::sync::atomic::{AtomicPtr, Ordering::Relaxed};
+
+use fcssc_engine::{Step, Warning};
+
+use crate::calls::globals::Globals;
+use crate::calls::output::Output;
+use crate::checkpoint::fork::Family;
+use crate::kernel::disk::Disk;
+use crate::memory::pages::Pages;
+use crate::names::NameTable;
+use crate::post_mortem::Symbols;
+use crate::threads::stacks::Layout;
+use crate::world::World;
+
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub enum Stage {
+    /// The constructors of shared libraries are running, and there is no engine yet.
+    #[default]
+    Loading,
+    /// The program has done nothing so far in which runs could differ.
+    Setup,
+    /// One run is being made to find `smc_snapshot`.
+    Probe,
+    Running,
+}
+
+/// What the set-up took from chance, and every run therefore has in common.
+#[derive(Default)]
+pub struct SetupUses {
+    pub chance: bool,
+    pub clock: bool,
+}
+
+#[derive(Default)]
+pub struct Host {
+    /// The present run. Nothing else here is part of a checkpoint, or may influence a run.
+    pub world: World,
+    pub stage: Stage,
+    /// The engine is running, and so calls of libc and the kernel are our own.
+    pub in_engine: bool,
+    pub engine_stack: usize,
+    /// Why the program gave way to the engine; `None` at a possible root.
+    pub report: Option<Step>,
+    pub deadline: f64,
+    /// How often the engine has resumed the program.
+    pub resumptions: u64,
+    pub trap_at: Option<u64>,
+    pub names: NameTable,
+    pub pages: Pages,
+    pub layout: Layout,
+    pub globals: Globals,
+    pub output: Output,
+    pub disk: Disk,
+    pub symbols: Option<Rc<Symbols>>,
+    pub family: Family,
+    pub expects_snapshot: bool,
+    pub setup_uses: SetupUses,
+    /// The program changes the floating-point modes, which must then be switched with the fibers.
+    pub float_modes: bool,
+    pub threaded: bool,
+    pub preemptive: bool,
+    pub warnings: BTreeSet<Warning>,
+}
+
+impl Host {
+    /// Warns once for each code.
+    #[cold]
+    pub fn warn(&mut self, code: &str, message: &str) {
+        if self.warnings.iter().all(|warning| warning.code != code) {
+            self.warnings.insert(Warning::new(code, message));
+        }
+    }
+}
+
+static HOST: AtomicPtr<Host> = AtomicPtr::new(std::ptr::null_mut());
+
+/// The result must not be kept across anything that may switch fibers: by the time this fiber goes on,
+/// others have run, and the world may have been replaced by a checkpoint's. Nor may a fiber own memory
+/// of the runtime's heap at such a moment, since every copy of its stack would free it.
+#[inline(always)]
+pub fn host() -> &'static mut Host {
+    #[cold]
+    fn create() -> *mut Host {
+        HOST.store(Box::into_raw(Box::default()), Relaxed);
+        HOST.load(Relaxed)
+    }
+    let host = HOST.load(Relaxed);
+    // SAFETY: only one fiber runs at a time, and callers keep to the rule above.
+    unsafe { &mut *if host.is_null() { create() } else { host } }
+}
+
+/// The same rule holds as for [`host`].
+#[inline(always)]
+pub fn world() -> &'static mut World {
+    &mut host().world
+}

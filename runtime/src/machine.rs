@@ -1,0 +1,251 @@
+//! Everything that is particular to x86-64, and to glibc's layout of a thread on it.
+
+use std::arch::{asm, naked_asm};
+use std::ffi::{c_long, c_void};
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
+pub const PAGE: usize = 4096;
+pub const AUDIT_ARCH: u32 = 0xc000_003e;
+
+/// Leaves this stack, noting its top in `save`, and goes on where the stack at `to` left off.
+///
+/// # Safety
+/// `to` comes from `switch` or [`prepare`], and its stack has not been used since.
+#[inline(always)]
+pub unsafe fn switch(save: *mut usize, to: usize) {
+    // SAFETY: every register is saved on the stack or declared as clobbered.
+    unsafe {
+        asm!(
+            "lea rax, [rip + 2f]", "push rbp", "push rbx", "push rax",
+            "mov [rdi], rsp", "mov rsp, rsi",
+            "pop rax", "jmp rax",
+            "2:", "pop rbx", "pop rbp",
+            in("rdi") save, in("rsi") to,
+            out("r12") _, out("r13") _, out("r14") _, out("r15") _, clobber_abi("C"),
+        );
+    }
+}
+
+/// Readies a stack so that a [`switch`] to the result calls `entry`.
+///
+/// # Safety
+/// The memory below `top` is an unused stack.
+pub unsafe fn prepare(top: usize, entry: extern "C" fn() -> !) -> usize {
+    /// The outermost frame, at which debuggers and unwinders stop.
+    #[unsafe(naked)]
+    extern "C" fn fiber() {
+        naked_asm!(
+            ".cfi_startproc",
+            ".cfi_undefined rip",
+            "pop rax",
+            "xor ebp, ebp",
+            "call rax",
+            "ud2",
+            ".cfi_endproc"
+        )
+    }
+    let frame = (top & !15) - 16;
+    // SAFETY: the frame lies within the caller's stack.
+    unsafe { (frame as *mut [usize; 2]).write([fiber as *const () as usize, entry as usize]) };
+    frame
+}
+
+/// The only `syscall` instruction that is not trapped. Takes the number and six arguments.
+#[unsafe(naked)]
+unsafe extern "C" fn gate(number: c_long, arguments: &[usize; 6]) -> isize {
+    naked_asm!(
+        ".cfi_startproc",
+        "mov rax, rdi",
+        "mov rdi, [rsi]",
+        "mov rdx, [rsi + 16]",
+        "mov r10, [rsi + 24]",
+        "mov r8, [rsi + 32]",
+        "mov r9, [rsi + 40]",
+        "mov rsi, [rsi + 8]",
+        "syscall",
+        "ret",
+        ".cfi_endproc",
+    )
+}
+
+/// The instruction pointer that the kernel sees for a call of [`syscall`].
+pub fn gate_address() -> usize {
+    const BYTES_TO_END_OF_SYSCALL: usize = 28;
+    gate as *const () as usize + BYTES_TO_END_OF_SYSCALL
+}
+
+/// A real system call, which leaves `errno` alone. A negative result is an error number.
+///
+/// # Safety
+/// As for that system call.
+pub unsafe fn syscall(number: c_long, given: &[usize]) -> isize {
+    let mut arguments = [0; 6];
+    arguments[..given.len()].copy_from_slice(given);
+    // SAFETY: passed on to the caller.
+    unsafe { gate(number, &arguments) }
+}
+
+/// Forks. The child never touches this stack, but calls `entry` on the one below `top`.
+///
+/// # Safety
+/// The memory below `top` is an unused stack that is private to the process.
+pub unsafe fn fork_onto(flags: usize, top: usize, entry: extern "C" fn() -> !) -> isize {
+    // SAFETY: the child returns from the gate into the frame that `prepare` made.
+    unsafe { syscall(libc::SYS_clone, &[flags, prepare(top, entry)]) }
+}
+
+/// Turns a function of libc into a jump to `replacement`, which also catches libc's own calls of it.
+/// Does nothing where code cannot be made writable.
+///
+/// # Safety
+/// The two have the same signature, and `function` is at least 16 bytes long and not running.
+pub unsafe fn divert(function: usize, replacement: usize) {
+    let code = [&[0x49, 0xbb][..], &replacement.to_le_bytes(), &[0x41, 0xff, 0xe3]].concat(); // jmp via r11
+    let (start, runnable) = (function & !(PAGE - 1), (libc::PROT_READ | libc::PROT_EXEC) as usize);
+    let length = function + code.len() - start;
+    // SAFETY: the pages stay executable throughout, and the caller vouches for the bytes.
+    unsafe {
+        if syscall(libc::SYS_mprotect, &[start, length, runnable | libc::PROT_WRITE as usize]) == 0 {
+            (function as *mut u8).copy_from(code.as_ptr(), code.len());
+            syscall(libc::SYS_mprotect, &[start, length, runnable]);
+        }
+    }
+}
+
+/// Stops in the debugger.
+#[inline(always)]
+pub fn breakpoint() {
+    // SAFETY: without a debugger, the handler of `SIGTRAP` lets the program go on.
+    unsafe { asm!("int3", "nop") }
+}
+
+/// Overflows the stack now if it is about to, rather than halfway through changing a table.
+#[inline(always)]
+pub fn probe_stack() {
+    // SAFETY: a read whose result is ignored; a fault is the program's crash.
+    unsafe { asm!("cmp byte ptr [rsp - 8192], 0", options(readonly, nostack)) }
+}
+
+/// The rounding modes and exception masks of the two floating-point units.
+#[derive(Clone, Copy)]
+#[repr(C)]
+pub struct FloatModes(u32, u16);
+
+impl FloatModes {
+    pub const USUAL: Self = Self(0x1f80, 0x37f);
+
+    /// Puts these modes in force, and returns the ones that were.
+    pub fn swap(self) -> Self {
+        let mut old = Self::USUAL;
+        // SAFETY: both operands have the layout that the instructions expect.
+        unsafe {
+            asm!("stmxcsr [{0}]", "fnstcw [{0} + 4]", "fnclex", "ldmxcsr [{1}]", "fldcw [{1} + 4]", in(reg) &mut old, in(reg) &self);
+        }
+        old
+    }
+}
+
+/// The registers of the code that a signal interrupted.
+pub struct Interrupted<'a>(&'a mut [i64; 23]);
+
+impl<'a> Interrupted<'a> {
+    pub fn new(context: &'a mut libc::ucontext_t) -> Self {
+        Self(&mut context.uc_mcontext.gregs)
+    }
+
+    fn get(&self, register: i32) -> usize {
+        self.0[register as usize] as usize
+    }
+
+    pub fn stack_pointer(&self) -> usize {
+        self.get(libc::REG_RSP)
+    }
+
+    pub fn instruction(&self) -> usize {
+        self.get(libc::REG_RIP)
+    }
+
+    pub fn system_call(&self) -> (c_long, [usize; 6]) {
+        use libc::{REG_R8, REG_R9, REG_R10, REG_RAX, REG_RDI, REG_RDX, REG_RSI};
+        let arguments = [REG_RDI, REG_RSI, REG_RDX, REG_R10, REG_R8, REG_R9];
+        (self.get(REG_RAX) as c_long, arguments.map(|register| self.get(register)))
+    }
+
+    pub fn set_result(&mut self, result: isize) {
+        self.0[libc::REG_RAX as usize] = result as i64;
+    }
+
+    /// Makes the interrupted code call `function` once the handler returns.
+    pub fn call(&mut self, function: extern "C" fn(i32, usize) -> !, first: i32, second: usize) {
+        const RED_ZONE: usize = 128;
+        self.0[libc::REG_RSP as usize] = (((self.stack_pointer() - RED_ZONE) & !15) - 8) as i64;
+        self.0[libc::REG_RIP as usize] = function as usize as i64;
+        self.0[libc::REG_RDI as usize] = first.into();
+        self.0[libc::REG_RSI as usize] = second as i64;
+    }
+}
+
+/// The start of glibc's `struct pthread`. The thread pointer holds its address, and the thread-local
+/// variables lie just below it.
+#[repr(C)]
+pub struct ThreadBlock {
+    own_address: usize,
+    /// The table of each module's thread-local variables.
+    pub modules: *mut [usize; 2],
+    descriptor: usize,
+    multiple_threads: [u32; 2],
+    system_info: usize,
+    stack_guard: usize,
+    pointer_guard: usize,
+    unused: [u8; 0x2d0 - 0x38],
+    pub id: i32,
+}
+
+impl ThreadBlock {
+    /// More than any release of glibc needs for the whole structure.
+    pub const ROOM: usize = 3072;
+
+    pub fn current() -> *mut Self {
+        let block;
+        // SAFETY: the first word of the block is its own address.
+        unsafe { asm!("mov {}, fs:0", out(reg) block, options(nostack, readonly)) };
+        block
+    }
+
+    /// Makes this zeroed block a sibling of `main`.
+    pub fn imitate(&mut self, main: &Self) {
+        self.own_address = &raw const *self as usize;
+        self.descriptor = self.own_address;
+        self.multiple_threads = [1, 0];
+        self.system_info = main.system_info;
+        self.stack_guard = main.stack_guard;
+        self.pointer_guard = main.pointer_guard;
+    }
+
+    /// The stack pointer that `setjmp` has stored in `buffer`.
+    pub fn saved_stack_pointer(&self, buffer: &[usize; 8]) -> usize {
+        buffer[6].rotate_right(17) ^ self.pointer_guard
+    }
+}
+
+static HAS_FSGSBASE: AtomicBool = AtomicBool::new(false);
+
+pub fn detect_features() {
+    // SAFETY: reads the auxiliary vector.
+    HAS_FSGSBASE.store(unsafe { libc::getauxval(libc::AT_HWCAP2) } & 2 != 0, Relaxed);
+}
+
+/// # Safety
+/// `block` is a complete thread block, which stays mapped while it is in use.
+#[inline]
+pub unsafe fn set_thread_pointer(block: *mut c_void) {
+    const ARCH_SET_FS: usize = 0x1002;
+    // SAFETY: passed on to the caller.
+    unsafe {
+        if HAS_FSGSBASE.load(Relaxed) {
+            asm!("wrfsbase {}", in(reg) block, options(nostack));
+        } else {
+            syscall(libc::SYS_arch_prctl, &[ARCH_SET_FS, block as usize]);
+        }
+    }
+}

@@ -1,0 +1,88 @@
+//! The address space.
+//!
+//! The runtime's regions lie at fixed addresses, terabytes away from each other and from the program.
+//! So the program's pointers are the same in every worker, and a stray write is unlikely to find ours.
+
+pub mod heap;
+pub mod objects;
+pub mod pages;
+
+use std::alloc::{GlobalAlloc, Layout};
+use std::ffi::c_int;
+use std::ops::Range;
+use std::sync::atomic::{AtomicPtr, Ordering::Relaxed};
+
+use crate::machine::syscall;
+use heap::Heap;
+
+/// What `malloc` and `mmap` give to the program.
+pub const PROGRAM_HEAP: usize = 0x1000_0000_0000;
+/// The stacks of the program's threads.
+pub const STACKS: usize = 0x2000_0000_0000;
+/// The runtime's own heap. Forked clones share it, so that the engine can move from one to another.
+const OWN_HEAP: usize = 0x4800_0000_0000;
+/// What is never copied page by page.
+const NOT_PAGED: Range<usize> = STACKS..0x5000_0000_0000;
+
+pub const READ_WRITE: c_int = libc::PROT_READ | libc::PROT_WRITE;
+
+/// Maps zeroed memory at an address where there is none yet.
+pub fn map(range: Range<usize>, protection: c_int, sharing: c_int) -> bool {
+    let flags = sharing | libc::MAP_ANONYMOUS | libc::MAP_NORESERVE | libc::MAP_FIXED_NOREPLACE;
+    let arguments = [range.start, range.len(), protection as usize, flags as usize, usize::MAX];
+    // SAFETY: this replaces no mapping.
+    unsafe { syscall(libc::SYS_mmap, &arguments) == range.start as isize }
+}
+
+/// # Safety
+/// Nothing makes an access that is now forbidden, unless the fault is handled.
+pub unsafe fn protect(range: Range<usize>, protection: c_int) -> bool {
+    // SAFETY: passed on to the caller.
+    unsafe { syscall(libc::SYS_mprotect, &[range.start, range.len(), protection as usize]) == 0 }
+}
+
+/// A heap that is mapped at its first use, which may come before any constructor has run.
+pub struct LazyHeap {
+    heap: AtomicPtr<Heap>,
+    address: usize,
+    sharing: c_int,
+}
+
+pub static PROGRAM: LazyHeap = LazyHeap::new(PROGRAM_HEAP, libc::MAP_PRIVATE);
+
+#[global_allocator]
+static OWN: LazyHeap = LazyHeap::new(OWN_HEAP, libc::MAP_SHARED);
+
+impl LazyHeap {
+    const fn new(address: usize, sharing: c_int) -> Self {
+        Self { heap: AtomicPtr::new(std::ptr::null_mut()), address, sharing }
+    }
+
+    #[inline]
+    pub fn get(&self) -> &'static mut Heap {
+        if self.heap.load(Relaxed).is_null() {
+            self.heap.store(Heap::map(self.address, self.sharing), Relaxed);
+        }
+        // SAFETY: only one fiber runs at a time, and no method of a heap leaves it.
+        unsafe { &mut *self.heap.load(Relaxed) }
+    }
+}
+
+/// A size whose blocks are aligned as `layout` asks.
+fn padded(layout: Layout) -> usize {
+    if layout.align() <= 16 { layout.size() } else { layout.size().max(layout.align()).next_power_of_two() }
+}
+
+// SAFETY: a heap gives out disjoint blocks, aligned to the largest power of two in their size, up to a page.
+unsafe impl GlobalAlloc for LazyHeap {
+    #[inline]
+    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
+        self.get().take(padded(layout)).map_or(0, |block| block.address) as *mut u8
+    }
+
+    #[inline]
+    unsafe fn dealloc(&self, block: *mut u8, layout: Layout) {
+        // SAFETY: the block came from `alloc` with this layout.
+        unsafe { self.get().give_back(block as usize, padded(layout)) }
+    }
+}

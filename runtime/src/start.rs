@@ -1,0 +1,172 @@
+//! Takes the process over just before the executable's constructors would run.
+
+use std::ffi::{c_char, c_int, c_void};
+use std::sync::OnceLock;
+
+use fcssc_engine::job::wire::{Reply, ToWorker};
+use fcssc_engine::launch::{CHANNEL_VARIABLE, Launch};
+
+use crate::calls::globals::{self, Globals};
+use crate::calls::output::Output;
+use crate::calls::{clock, locals};
+use crate::channel::{self, give_up};
+use crate::host::{Stage, host, world};
+use crate::machine::{self, ThreadBlock};
+use crate::memory::objects;
+use crate::threads::{MAIN, Start, stacks};
+use crate::worker::Worker;
+use crate::{kernel, memory};
+
+const ENGINE_STACK: usize = 64 << 20;
+
+type Main = extern "C" fn(c_int, usize, usize) -> c_int;
+type Finish = Option<extern "C" fn()>;
+type StartMain = extern "C" fn(Main, c_int, usize, usize, usize, Finish, usize) -> c_int;
+
+struct Entry {
+    start_main: StartMain,
+    main: Main,
+    count: c_int,
+    /// The arguments, and what old executables pass for their constructors and destructors.
+    rest: [usize; 4],
+}
+
+static ENTRY: OnceLock<Entry> = OnceLock::new();
+static DESTRUCTORS: OnceLock<&[extern "C" fn()]> = OnceLock::new();
+
+export! {
+    fn __libc_start_main(main: Main, count: c_int, arguments: usize, init: usize, fini: usize, finish: Finish, stack: usize) -> c_int {
+        let start_main = objects::hidden(c"__libc_start_main").expect("libc is loaded");
+        // SAFETY: that is the function's signature.
+        let start_main = unsafe { std::mem::transmute::<usize, StartMain>(start_main) };
+        if channel::descriptor().is_none() {
+            return start_main(main, count, arguments, init, fini, finish, stack);
+        }
+        ENTRY.get_or_init(|| Entry { start_main, main, count, rest: [arguments, init, fini, stack] });
+        let stack = Box::leak(Box::<[u8]>::new_uninit_slice(ENGINE_STACK)).as_ptr_range();
+        // SAFETY: the stack is new, and a block of that size starts at a page, which becomes its guard.
+        unsafe {
+            memory::protect(stack.start as usize..stack.start as usize + machine::PAGE, libc::PROT_NONE);
+            machine::switch(&mut 0, machine::prepare(stack.end as usize, serve));
+        }
+        unreachable!("nothing switches back")
+    }
+}
+
+extern "C" fn serve() -> ! {
+    host().in_engine = true;
+    let ToWorker::Launch(launch) = channel::receive() else { channel::exit(2) };
+    host().stage = Stage::Setup;
+    std::panic::set_hook(Box::new(|panic| give_up(format!("internal error: {panic}").replace('\n', " "))));
+    take_over(&launch);
+    let mut worker = Worker::launch(&launch);
+    channel::send(&Ok(Reply { facts: fcssc_engine::System::facts(&worker), ..Reply::default() }));
+
+    let mut task = Err(fcssc_engine::Fault("internal error: a batch came before its job".into()));
+    loop {
+        match channel::receive() {
+            ToWorker::Launch(_) => give_up("internal error: the worker was launched twice".into()),
+            ToWorker::Order(order) => task = order.open(),
+            ToWorker::Batch(batch) => {
+                channel::send(
+                    &task.as_ref().map_err(Clone::clone).and_then(|task| task.run(&mut worker, batch)),
+                );
+            }
+        }
+    }
+}
+
+fn take_over(launch: &Launch) {
+    machine::detect_features();
+    clean_environment();
+    prepare_libc();
+    clock::forget_identity();
+    locals::find_destructor_list();
+    let shared = host();
+    shared.trap_at = launch.trap_at;
+    shared.output = Output::new(launch);
+    shared.globals = Globals::new(launch);
+    globals::read_watched();
+    stacks::survey();
+    let main = &mut world().threads.all[MAIN as usize];
+    main.stack_size = shared.layout.default_stack;
+    main.stack_pointer = stacks::prepare(MAIN, main.stack_size, start_program);
+    DESTRUCTORS.get_or_init(destructors);
+    kernel::take_over(&launch.input);
+}
+
+fn clean_environment() {
+    let preloads = std::env::var("LD_PRELOAD").unwrap_or_default();
+    // SAFETY: there is only one thread.
+    unsafe {
+        for name in [CHANNEL_VARIABLE, "LD_BIND_NOW", "LD_PRELOAD"] {
+            std::env::remove_var(name);
+        }
+        if let Some((_, users)) = preloads.split_once(':') {
+            std::env::set_var("LD_PRELOAD", users);
+        }
+    }
+}
+
+/// Gets libc's one-time work out of the way of the runs.
+fn prepare_libc() {
+    type Create = extern "C" fn(&mut usize, *const c_void, Start, usize) -> c_int;
+    type Join = extern "C" fn(usize, usize) -> c_int;
+    extern "C" fn nothing(argument: *mut c_void) -> *mut c_void {
+        argument
+    }
+    unsafe extern "C" {
+        fn tzset();
+        fn backtrace(frames: *mut *mut c_char, most: c_int) -> c_int;
+    }
+    // SAFETY: the functions have these signatures, and the block is the calling thread's.
+    unsafe {
+        // libc and the C++ library take no locks until they have seen a real thread.
+        if let (Some(create), Some(join)) =
+            (objects::hidden(c"pthread_create"), objects::hidden(c"pthread_join"))
+        {
+            let mut thread = 0;
+            if std::mem::transmute::<usize, Create>(create)(&mut thread, std::ptr::null(), nothing, 0) == 0 {
+                std::mem::transmute::<usize, Join>(join)(thread, 0);
+            }
+        }
+        tzset();
+        backtrace(&mut std::ptr::null_mut(), 1);
+        let block = &mut *ThreadBlock::current();
+        if block.id as isize != machine::syscall(libc::SYS_gettid, &[]) {
+            give_up(
+                "this version of glibc lays its threads out in a way that fcssc does not know; use --native"
+                    .into(),
+            );
+        }
+        block.id = stacks::FIRST_ID;
+    }
+    // The standard library keeps the keys of its hash tables in a thread-local variable.
+    let _ = std::hash::RandomState::new();
+}
+
+/// The executable's own. Those of its libraries could only release what a restore releases anyway.
+fn destructors() -> &'static [extern "C" fn()] {
+    const DT_FINI_ARRAY: usize = 26;
+    const DT_FINI_ARRAYSZ: usize = 28;
+    let executable = objects::executable();
+    let (Some(start), Some(bytes)) = (executable.dynamic(DT_FINI_ARRAY), executable.dynamic(DT_FINI_ARRAYSZ))
+    else {
+        return &[];
+    };
+    // SAFETY: the dynamic section describes a loaded array of functions.
+    unsafe { std::slice::from_raw_parts((executable.base + start) as *const _, bytes / size_of::<usize>()) }
+}
+
+extern "C" fn start_program() -> ! {
+    extern "C" fn enter_main(count: c_int, arguments: usize, environment: usize) -> c_int {
+        globals::at_main();
+        (ENTRY.wait().main)(count, arguments, environment)
+    }
+    extern "C" fn finish() {
+        DESTRUCTORS.wait().iter().rev().for_each(|destructor| destructor());
+    }
+    let Entry { start_main, count, rest: [arguments, init, fini, stack], .. } = *ENTRY.wait();
+    start_main(enter_main, count, arguments, init, fini, Some(finish), stack);
+    unreachable!("libc exits when main returns")
+}
