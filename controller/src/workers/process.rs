@@ -54,6 +54,8 @@ impl Launcher {
         if let Some(list) = &self.preload {
             // Lazy binding would be undone by every restore, and paid for in every run.
             command.env("LD_PRELOAD", list).env("LD_BIND_NOW", "1");
+            // OpenMP reads this before the runtime has control, and would spin at each barrier.
+            command.env("GOMP_SPINCOUNT", "0");
         }
         command.stdin(Stdio::null()).stdout(Stdio::null()).stderr(self.complaints.1.try_clone()?);
         // In a group of its own, a worker does not see Ctrl-C, and can be ended with all its clones.
