@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::Method;
 use crate::estimate::Profile;
+use crate::estimate::cross_entropy::LearnedTilt;
 use crate::hmm::Hmm;
 use crate::learn::Landscape;
 use crate::stats::Guarantee;
@@ -40,6 +41,8 @@ pub struct Insight {
     pub profile: Option<Profile>,
     pub model: Option<Hmm>,
     pub landscape: Option<Landscape>,
+    /// The biases that cross-entropy learned.
+    pub tilts: Vec<LearnedTilt>,
 }
 
 #[derive(Clone, Debug)]

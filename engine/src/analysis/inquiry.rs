@@ -145,7 +145,11 @@ impl Inquiry {
             self.events += if self.taken == 0 { events } else { 0 };
             match batch {
                 Batch::Runs(runs) => self.take_runs(runs, &target),
-                Batch::Trees(harvest) => {
+                Batch::Weights(tally) => {
+self.tally.merge(&tally);
+self.batches += 1;
+}
+Batch::Trees(harvest) => {
                     self.tally.merge(&harvest.tally);
                     self.pruned += harvest.pruned;
                     self.batches += 1;

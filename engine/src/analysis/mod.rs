@@ -8,6 +8,7 @@ mod inquiry;
 mod prepare;
 mod question;
 mod sampler;
+mod steer;
 mod summary;
 mod target;
 

@@ -8,11 +8,9 @@ use std::ops::ControlFlow;
 use super::inquiry::Inquiry;
 use super::sampler::Sampler;
 use super::target::{Samples, Standing, Target};
-use super::{FilterChoice, Method, Question};
+use super::{Method, Question};
 use crate::estimate::{Plain, Tally};
-use crate::hmm::FilterKind;
 use crate::job::{Halt, Workers};
-use crate::learn::Learner;
 use crate::logic::{Goal, Outcome};
 use crate::{Warning, derive_seed};
 
@@ -28,14 +26,16 @@ const PLAIN_ABS_ERROR: f64 = 1e-3;
 
 /// The independent streams of one question.
 #[derive(Clone, Copy)]
-enum Stream {
+pub(super) enum Stream {
     Survey,
     Learning,
+    Census,
+    Model,
     Sampling,
 }
 
 impl Stream {
-    fn seed(self, question: &Question) -> u64 {
+    pub fn seed(self, question: &Question) -> u64 {
         derive_seed(question.seed, self as u64)
     }
 }
@@ -53,7 +53,7 @@ impl Inquiry {
         if self.rule.is_none() {
             self.method = sampler.method();
         }
-        (self.samples, self.score) = (sampler.samples(), sampler.score().map(str::to_owned));
+        self.samples = sampler.samples();
         self.sampler = Some(sampler);
         Ok(())
     }
@@ -70,6 +70,7 @@ impl Inquiry {
         match self.steer(question, &goal, workers)? {
             Ok(sampler) => Ok(sampler),
             Err(advice) => {
+                self.score = None;
                 self.warnings.push(Warning::new("stuck", advice));
                 Ok(plain(goal))
             }
@@ -114,23 +115,5 @@ impl Inquiry {
             && Target::new(question, Samples::Plain, self.complement, 1).standing(survey) == Standing::Met;
         // Undecided runs bound the upper end from below, however well the hits are known.
         common || coarse || settled || survey.open() > 0 || question.identical_clones
-    }
-
-    /// A sampler that steers, or advice on why there is none.
-    fn steer(
-        &mut self,
-        question: &Question,
-        goal: &Goal,
-        workers: &mut dyn Workers,
-    ) -> Result<Result<Sampler, String>, Halt> {
-        let filter = match question.filter {
-            FilterChoice::Auto | FilterChoice::Exact => FilterKind::Exact,
-            FilterChoice::Particle => FilterKind::Particle,
-        };
-        let mut learner = Learner::new(workers, goal.clone(), Stream::Learning.seed(question));
-        let score = learner.learn(question.model.clone(), filter, question.threads);
-        self.witness = learner.witness().cloned();
-        self.insight.model = learner.model().cloned();
-        Ok(score?.map(|score| Sampler::Split(learner.split(score))))
     }
 }

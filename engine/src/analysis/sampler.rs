@@ -4,7 +4,10 @@ use serde::{Deserialize, Serialize};
 
 use super::Method;
 use super::target::Samples;
-use crate::estimate::{Plain, Runs};
+use crate::estimate::ams::Ams;
+use crate::estimate::cross_entropy::CrossEntropy;
+use crate::estimate::fixed::Fixed;
+use crate::estimate::{Plain, Runs, Tally};
 use crate::job::Job;
 use crate::learn::{Harvest, Split};
 use crate::{Fault, System};
@@ -14,12 +17,16 @@ use crate::{Fault, System};
 pub(super) enum Sampler {
     Plain(Plain),
     Split(Split),
+    Ams(Ams),
+    Fixed(Fixed),
+    CrossEntropy(CrossEntropy),
 }
 
 #[derive(Serialize, Deserialize)]
 pub(super) enum Batch {
     Runs(Runs),
     Trees(Harvest),
+    Weights(Tally),
 }
 
 impl Sampler {
@@ -27,21 +34,17 @@ impl Sampler {
         match self {
             Self::Plain(_) => Method::Mc,
             Self::Split(_) => Method::Split,
+            Self::Ams(_) => Method::Ams,
+            Self::Fixed(_) => Method::Fixed,
+            Self::CrossEntropy(_) => Method::Ce,
         }
     }
 
     pub fn samples(&self) -> Samples {
         match self {
             Self::Plain(_) => Samples::Plain,
-            Self::Split(_) => Samples::Sparse,
-        }
-    }
-
-    /// What steers the runs.
-    pub fn score(&self) -> Option<&'static str> {
-        match self {
-            Self::Plain(_) => None,
-            Self::Split(_) => Some("learned"),
+            Self::Split(_) | Self::CrossEntropy(_) => Samples::Sparse,
+            Self::Ams(_) | Self::Fixed(_) => Samples::Repeats,
         }
     }
 }
@@ -56,6 +59,9 @@ impl Job for Sampler {
         let answer = match self {
             Self::Plain(job) => Batch::Runs(job.run(system, batch)?),
             Self::Split(job) => Batch::Trees(job.run(system, batch)?),
+Self::Ams(job) => Batch::Weights(job.run(system, batch)?),
+Self::Fixed(job) => Batch::Weights(job.run(system, batch)?),
+Self::CrossEntropy(job) => Batch::Weights(job.run(system, batch)?),
         };
         Ok((answer, system.executed() - before))
     }

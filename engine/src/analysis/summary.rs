@@ -1,6 +1,7 @@
 //! What an inquiry's samples allow to be said, and what must be said beside it.
 
 use super::inquiry::Inquiry;
+use super::sampler::Sampler;
 use super::target::{MAX_VARIANCE_OF_VARIANCE, Samples, Standing, Target};
 use super::{Conclusion, Estimate, Method, Question, Status};
 use crate::Warning;
@@ -28,6 +29,9 @@ impl Inquiry {
         let mut sampled = Estimate { estimate: tally.mean(), interval: samples.interval(tally, confidence) };
         if samples != Samples::Plain {
             warnings.extend(self.doubt(&mut sampled, &target, confidence));
+        }
+        if let Some(Sampler::CrossEntropy(sampler)) = &self.sampler {
+            warnings.extend(sampler.warning(&self.tally));
         }
         if tally.open() > 0 {
             let message = format!(

@@ -5,9 +5,8 @@ use std::collections::{BTreeMap, BTreeSet};
 use serde::{Deserialize, Serialize};
 
 use super::path::Path;
-use super::score::{LearnedScore, Scorer};
 use super::senses::{Input, tame};
-use super::shim::Score;
+use crate::score::Score;
 use crate::{Names, Symbol, System, Variable};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -16,7 +15,6 @@ pub(super) enum Axis {
     Blend(Vec<(Input, f64)>),
     /// Each rung is a symbol that runs from the rungs below seldom show.
     Novelty,
-    Learned(Box<LearnedScore>),
     Given(Box<Score>),
 }
 
@@ -39,7 +37,6 @@ impl Axis {
                 Compass::Blend(terms.iter().map(|(input, weight)| (input.bind(names), *weight)).collect())
             }
             Self::Novelty => Compass::Novelty(Novelty::default()),
-            Self::Learned(score) => Compass::Learned(score.scorer(names), score.stride()),
             Self::Given(_) => Compass::Given,
         }
     }
@@ -49,7 +46,6 @@ impl Axis {
 pub(super) enum Compass {
     Blend(Vec<(Input<Variable>, f64)>),
     Novelty(Novelty),
-    Learned(Scorer, u32),
     Given,
 }
 
@@ -78,24 +74,13 @@ impl Compass {
                 }
                 f64::from(new)
             }
-            Self::Learned(scorer, _) => scorer.judge(path.sight(system)).0,
             Self::Given => tame(path.given(system)),
         }
-    }
-
-    /// Whether heights are logs of chances.
-    pub fn is_score(&self) -> bool {
-        matches!(self, Self::Learned(..))
     }
 
     /// Whether a height below an earlier rung's means that the run has lost ground.
     pub fn can_fall(&self) -> bool {
         !matches!(self, Self::Novelty(_))
-    }
-
-    /// How many events apart the height is worth looking at.
-    pub fn stride(&self) -> u32 {
-        if let Self::Learned(_, stride) = self { *stride } else { 1 }
     }
 
     pub fn end_probe(&mut self) {

@@ -53,7 +53,7 @@ impl<'a> Lesson<'a> {
             let first = nodes.len();
             let parent = |(place, node): (u32, &Node)| (place != START).then_some(first + node.parent as usize);
             parents.extend((START..).zip(&forest.nodes).map(parent));
-            masses.extend(forest.nodes.iter().map(|node| forest.worth * libm::exp(node.log_weight.into())));
+            masses.extend(forest.nodes.iter().map(|node| forest.worth * node.weight));
             nodes.extend(&forest.nodes);
         }
         let mut estimates: Vec<f64> = forests.iter().map(|forest| forest.probability).filter(|&estimate| estimate > 0.0).collect();
@@ -120,12 +120,12 @@ let claim = chances[place].min(if node.stretches == 0 { leafcap } else { open } 
     pub fn targets(&self, returns: &[f64]) -> Vec<Target> {
         // Newton's step where the score is too high; where it is too low that would overshoot, so
         // the secant to the return takes its place. Both have the gradient of Poisson's loss.
-        let (cap, gamma) = (knob("WCAP", MAX_WEIGHT), knob("GAMMA", 1.0));
+        let (cap, gamma) = (knob("WCAP", MAX_WEIGHT), knob("KNEE", 0.1));
         let left = (0..self.nodes.len()).filter(|&place| self.parents[place].is_some() && self.nodes[place].stretches > 0);
         let targets = left.filter_map(|point| {
             let (mass, chance) = (self.masses[point] * self.unit, libm::exp(self.scores[point]));
             let (flow, excess) = (mass * chance, returns[point] / chance - 1.0);
-            let flow = if flow < 0.3 && gamma != 1.0 { 0.3 * (flow / 0.3).powf(gamma) } else { flow };
+            let flow = if flow < gamma { (gamma * flow).sqrt() } else { flow };
             if flow * (1.0 + excess.max(0.0)) < NEGLIGIBLE {
                 return None;
             }

@@ -23,8 +23,8 @@ pub(super) struct Node {
     pub symbols: [u32; SYMBOL_SLOTS],
     /// The monitor's discrete state.
     pub shape: u64,
-    /// The log of the probability that this visit stands for.
-    pub log_weight: f32,
+    /// The probability that its stretches stand for together.
+    pub weight: f64,
     /// Stretches of run that left this node, and how many of them ended in a hit.
     pub stretches: u32,
     pub hits: u32,
@@ -114,7 +114,7 @@ impl Recorder {
     }
 
     /// Ends the present stretch in a new node, from which the next one leaves.
-    pub fn note(&mut self, path: &Path, system: &dyn System, log_weight: f64) -> u32 {
+    pub fn note(&mut self, path: &Path, system: &dyn System) -> u32 {
         self.close(system);
         let sight = path.sight(system);
         self.forest.rows.extend(self.bound.iter().map(|&input| sight.read(input)));
@@ -124,7 +124,6 @@ impl Recorder {
             parent: self.current,
             symbols: sight.symbols().map(u32::from),
             shape: sight.judge.monitor().shape(),
-            log_weight: log_weight as f32,
             ..Node::default()
         });
         self.resume(self.len() as u32 - 1, system);
@@ -144,10 +143,8 @@ impl Recorder {
         node
     }
 
-    /// The nodes from `first` on, apart from the start, come from one of `runs` runs each.
-    pub fn share(&mut self, first: usize, runs: u64) {
-        let log_runs = libm::log(runs as f64) as f32;
-        self.forest.nodes[first.max(1)..].iter_mut().for_each(|node| node.log_weight -= log_runs);
+    pub fn weigh(&mut self, node: u32, weight: f64) {
+        self.forest.nodes[node as usize].weight = weight;
     }
 
     /// The forest, with nothing left in it that depends on this worker's numbering of names.

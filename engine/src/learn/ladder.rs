@@ -22,8 +22,6 @@ const FALL: f64 = 2.5;
 const NEGLIGIBLE: f64 = 0.01;
 /// Nodes for each state of a rung, after which failing runs leave no more.
 const NODES_PER_STATE: usize = 100;
-/// A change of the learned score that is worth a node.
-const SCORE_STEP: f64 = 1.2;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(super) struct Ladder {
@@ -236,7 +234,7 @@ let node_limit = first + knob("NPS", 300.0) as usize * self.ladder.size;
             tries += 1;
             match attempt.end {
                 End::Reached(path) => {
-                    let node = self.recorder.note(&path, self.system, self.log_probability);
+                    let node = self.recorder.note(&path, self.system);
                     reached.push((Fork::here(&path, self.system)?, node));
                     lengths.push(attempt.events);
                 }
@@ -254,7 +252,9 @@ let node_limit = first + knob("NPS", 300.0) as usize * self.ladder.size;
                 self.pace.patience = self.pace.patience.saturating_mul(2);
             }
         }
-        self.recorder.share(first, tries);
+        let weight = libm::exp(self.log_probability);
+        self.recorder.weigh(START, 1.0);
+        (first..self.recorder.len()).for_each(|node| self.recorder.weigh(node as u32, weight / tries as f64));
         if !lengths.is_empty() {
             self.pace = Pace::after(lengths, self.ladder.patience);
         }
@@ -273,31 +273,22 @@ let node_limit = first + knob("NPS", 300.0) as usize * self.ladder.size;
         self.recorder.resume(*node, self.system);
         let mut path = fork.branch(self.rng.next_u64(), self.system)?;
         let mut height = if *node == START { f64::NEG_INFINITY } else { compass.height(&path, self.system) };
-        let (mut highest, mut noted, mut events, mut due) = (height, height, 0, 0);
-        let step = knob("SSTEP", SCORE_STEP);
+        let (mut highest, mut events, mut due) = (height, 0, 0);
         while height < aim.bar {
             let given_up = events > 0 && height < aim.floor || events >= self.pace.patience;
-            let moved = compass.is_score() && (height - noted).abs() > step;
-            if events == 0 || given_up || moved || self.recorder.stretch(self.system) >= due {
-                if detailed && events > 0 {
-                    self.recorder.note(&path, self.system, self.log_probability);
+            if detailed && (given_up || events == due) {
+                if events > 0 {
+                    self.recorder.note(&path, self.system);
                 }
-                if given_up {
-                    return Ok(Attempt { end: End::GivenUp, highest, events });
-                }
-                let spacing =
-                    if compass.is_score() { 32 + events / 16 } else { self.pace.spacing + events / 64 };
-                (noted, due) = (
-                    height,
-                    if detailed { 1 + self.rng.below(2 * spacing as usize) as u64 } else { u64::MAX },
-                );
+                due += 1 + self.rng.below(2 * (self.pace.spacing + events / 64) as usize) as u64;
             }
-            for _ in 0..compass.stride() {
-                events += 1;
-                if let Some(outcome) = path.step(self.system)? {
-                    let highest = if outcome == Outcome::Hit { f64::INFINITY } else { highest };
-                    return Ok(Attempt { end: End::Decided(outcome), highest, events });
-                }
+            if given_up {
+                return Ok(Attempt { end: End::GivenUp, highest, events });
+            }
+            events += 1;
+            if let Some(outcome) = path.step(self.system)? {
+                let highest = if outcome == Outcome::Hit { f64::INFINITY } else { highest };
+                return Ok(Attempt { end: End::Decided(outcome), highest, events });
             }
             height = compass.height(&path, self.system);
             highest = highest.max(height);

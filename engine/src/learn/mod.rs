@@ -17,8 +17,8 @@ mod path;
 mod score;
 mod scout;
 mod senses;
-mod shim;
 mod split;
+mod swarm;
 mod tree;
 
 pub use landscape::{Landscape, Span};
@@ -29,6 +29,7 @@ use crate::hmm::{self, FilterKind, Hmm};
 use crate::job::wire::Kind;
 use crate::job::{Halt, Workers};
 use crate::logic::Goal;
+use crate::score::Score;
 use crate::{Recipe, derive_seed};
 use axis::Axis;
 use fit::Lesson;
@@ -36,10 +37,11 @@ use forest::Forest;
 use ladder::{Climb, Ladder, Ladders};
 use scout::Terrain;
 use senses::Senses;
-use split::{Guide, Rehearsal};
+use split::Guide;
+use swarm::Swarm;
 
 pub(crate) const JOBS: &[Kind] =
-    &[Kind::of::<scout::Scout>(), Kind::of::<Ladders>(), Kind::of::<Rehearsal>(), Kind::of::<Split>()];
+    &[Kind::of::<scout::Scout>(), Kind::of::<Ladders>(), Kind::of::<Swarm>(), Kind::of::<Split>()];
 
 pub(crate) fn knob(name: &str, default: f64) -> f64 {
     static KNOBS: std::sync::OnceLock<Vec<(String, f64)>> = std::sync::OnceLock::new();
@@ -147,47 +149,43 @@ impl<'a> Learner<'a> {
         self.workers.announce("learning");
         let mut score = self.first_fit(climbs);
         for round in 0..knob("ROUNDS", 3.0) as usize {
-            let ladder = Ladder {
-                axes: vec![Axis::Learned(Box::new(score.clone()))],
-                size: (knob("SIZE", 48.0) * knob("SIZEG", 1.0).powi(round as i32)) as usize,
-                patience: u64::MAX,
-                max_tries: 20_000,
-                max_effort: 1_500_000,
-                depth: -680.0,
-            };
-            let climbs = self.climb(&[ladder.clone(), ladder])?;
-            score = self.refit(&score, climbs.into_iter().map(|climb| climb.forest).collect());
-        }
-        for _ in 0..knob("WROUNDS", 0.0) as usize {
-            let split = self.split(score.clone());
-            let job = Rehearsal {
-                split,
-                nodes: knob("WNODES", 20_000.0) as usize,
-                effort: knob("WEFFORT", 1e6) as u64,
-                revisit: None,
-            };
-            let (harvests, forests): (Vec<_>, Vec<_>) = self.workers.collect(&job, 0..2)?.into_iter().unzip();
-            for h in harvests {
-                debug!(
-                    "  rehearsal: p {:.1e} roots {} ess {:.1} effort {}",
-                    h.tally.mean(),
-                    h.tally.samples(),
-                    h.tally.effective_hits(),
-                    h.effort
-                );
-            }
-            score = self.refit(&score, forests);
+            let t = std::time::Instant::now();
+            let size = knob("SIZE", 50.0) * knob("SIZEG", 2.0).powi(round as i32);
+            let swarm = Swarm { goal: self.goal.clone(), score, size, max_effort: self.effort.max(3_000_000), seed: self.next_seed() };
+            let flights = self.workers.collect(&swarm, 0..2)?;
+            for f in &flights { self.effort += f.effort; debug!("  swarm p {:.1e} nodes {} effort {} {:?}", f.forest.probability, f.forest.nodes.len(), f.effort, t.elapsed()); }
+            score = self.refit(&swarm.score, flights.into_iter().map(|flight| flight.forest).collect());
         }
         Ok(Ok(score))
     }
 
     pub fn split(&mut self, score: LearnedScore) -> Split {
-        Split {
-            goal: self.goal.clone(),
-            guide: Guide::Learned(Box::new(score)),
-            tree_limit: (4 * self.effort).max(10_000_000),
-            seed: self.next_seed(),
-        }
+        self.freeze(Guide::Learned(Box::new(score)))
+    }
+
+    /// Splitting by a score of the user's choice, or advice if that score does not lead to the goal.
+    pub fn split_by(&mut self, score: Score) -> Result<Result<Split, String>, Halt> {
+        let (score, quantity) = (Box::new(score.clone()), score.quantity());
+        let ladder = Ladder {
+            axes: vec![Axis::Given(score.clone())],
+            size: 200,
+            patience: 10_000,
+            max_tries: 200_000,
+            max_effort: 200_000_000,
+            depth: -680.0,
+        };
+        let climbs = self.climb(&[ladder.clone(), ladder])?;
+        let best = climbs.into_iter().max_by(|a, b| a.probability.total_cmp(&b.probability)).unwrap_or_default();
+        Ok(if best.probability > 0.0 {
+            Ok(self.freeze(Guide::Given { score, rungs: best.rungs }))
+        } else {
+            let reached = best.rungs.last().map_or("the start".to_owned(), |rung| format!("{quantity} = {}", score.label(rung.height)));
+            Err(format!("no run got past {reached}; give a score that rises in smaller steps, or leave out --score"))
+        })
+    }
+
+    fn freeze(&mut self, guide: Guide) -> Split {
+        Split { goal: self.goal.clone(), guide, tree_limit: (4 * self.effort).max(10_000_000), seed: self.next_seed() }
     }
 
     /// Starts from the guess that each rung of a successful ladder is on the way to the goal.
@@ -197,12 +195,12 @@ impl<'a> Learner<'a> {
         let mut guesses = Vec::new();
         for Climb { forest, probability, .. } in climbs {
             let guess =
-                |node: &forest::Node| (libm::log(probability / forest.worth) - f64::from(node.log_weight) - 1.0).clamp(start, 0.0);
+                |node: &forest::Node| (libm::log(probability / forest.worth / node.weight) - 1.0).max(start).min(0.0);
             guesses.extend(forest.nodes.iter().map(guess));
             self.forests.push(forest);
         }
         let mut lesson = Lesson::new(&self.forests, guesses);
-        for _ in 1..knob("GROW0", 3.0) as usize {
+        for _ in 1..knob("GROW0", 2.0) as usize {
             lesson.fit(&self.senses, knob("SWEEPS", 10.0) as usize);
         }
         let score = lesson.fit(&self.senses, knob("SWEEPS", 10.0) as usize);
@@ -244,7 +242,7 @@ impl<'a> Learner<'a> {
             t.elapsed()
         );
         let mut first = 0;
-        let least = knob("PRUNE", 0.0);
+        let least = knob("PRUNE", 0.001);
         for forest in &mut self.forests {
             let count = forest.nodes.len();
             forest.prune(|node| flows[first + node] >= least);

@@ -1,7 +1,7 @@
 //! The engine's side of a steered run, which is cloned along with the program.
 
 use super::senses::{Memory, Senses, Sight};
-use super::shim::{self as score, Score};
+use crate::score::{self, Score};
 use crate::logic::{Goal, Judge, Outcome};
 use crate::{Change, Checkpoint, Fault, System};
 
@@ -24,7 +24,7 @@ impl Path {
         Ok(Self {
             judge: Judge::new(goal, system)?,
             memory: Memory::new(senses, system.names()),
-            given: given.map(|score| score.bind(system.names())),
+            given: given.map(|score| score.bind(system.names())).transpose()?,
         })
     }
 

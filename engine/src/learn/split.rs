@@ -13,13 +13,12 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::forest::{Forest, Recorder, START};
 use super::knob;
 use super::ladder::Rung;
 use super::path::{Fork, Path};
 use super::score::{LearnedScore, Scorer};
 use super::senses::{Senses, tame};
-use super::shim::Score;
+use crate::score::Score;
 use crate::estimate::Tally;
 use crate::job::{Job, batch_effort};
 use crate::logic::{Goal, Outcome};
@@ -59,8 +58,6 @@ pub struct Harvest {
     pub tally: Tally,
     /// How many trees were cut back.
     pub pruned: u64,
-    /// The largest sample, and the seed of its tree.
-    pub heaviest: (f64, u64),
     pub effort: u64,
 }
 
@@ -69,9 +66,6 @@ impl Harvest {
         self.tally.merge(&other.tally);
         self.pruned += other.pruned;
         self.effort += other.effort;
-        if other.heaviest.0 > self.heaviest.0 {
-            self.heaviest = other.heaviest;
-        }
     }
 }
 
@@ -86,45 +80,6 @@ impl Job for Split {
             grower.grow(seeds.next_u64())?;
         }
         Ok(grower.harvest)
-    }
-}
-
-/// Grows trees and records them, to learn from.
-#[derive(Serialize, Deserialize)]
-pub(super) struct Rehearsal {
-    pub split: Split,
-    /// A batch starts no tree after so many nodes, or so much effort.
-    pub nodes: usize,
-    pub effort: u64,
-    /// The seed of a tree that batch 0 grows again.
-    pub revisit: Option<u64>,
-}
-
-impl Job for Rehearsal {
-    const KIND: &'static str = "rehearsal";
-    type Answer = (Harvest, Forest);
-
-    fn run(&self, system: &mut dyn System, batch: u64) -> Result<Self::Answer, Fault> {
-        let mut grower = Grower::new(&self.split, system)?;
-        grower.recorder = Some(Recorder::new(&self.split.guide.senses(), &grower.start.path, grower.system));
-        grower.window = knob("RWINDOW", 1.1);
-        if let Some(seed) = self.revisit.filter(|_| batch == 0) {
-            grower.grow(seed)?;
-            grower.harvest = Harvest::default();
-        }
-        let mut seeds = Rng::new(derive_seed(!self.split.seed, batch));
-        let nodes = |grower: &Grower<'_>| grower.recorder.as_ref().map_or(0, Recorder::len);
-        let limit = nodes(&grower) + self.nodes;
-        while grower.harvest.effort < self.effort && nodes(&grower) < limit {
-            grower.grow(seeds.next_u64())?;
-        }
-        let roots = grower.harvest.tally.samples();
-        let width = if let Guide::Learned(score) = &self.split.guide { libm::exp(-score.start_emphasis) } else { 1.0 };
-        let forest = grower.recorder.map(|mut recorder| {
-            recorder.share(0, roots);
-            recorder.finish(roots as f64 * width / 2.0, grower.harvest.tally.mean(), grower.system)
-        });
-        Ok((grower.harvest, forest.unwrap_or_default()))
     }
 }
 
@@ -174,10 +129,8 @@ struct Stake {
     stand_in: f64,
 }
 
-/// A state with clones still to run.
+/// The clones of one state.
 struct Brood {
-    fork: Fork,
-    node: u32,
     stake: Stake,
     clones: usize,
     next: usize,
@@ -206,8 +159,7 @@ struct Grower<'a> {
     /// The system's effort at which the present tree is cut back.
     deadline: u64,
     rng: Rng,
-    pending: Vec<Brood>,
-    recorder: Option<Recorder>,
+    pending: Vec<(Fork, Brood)>,
     harvest: Harvest,
     window: f64,
     stratify: bool,
@@ -230,7 +182,6 @@ impl<'a> Grower<'a> {
             deadline: 0,
             rng: Rng::new(0),
             pending: Vec::new(),
-            recorder: None,
             harvest: Harvest::default(),
             window: knob("WINDOW", WINDOW),
             stratify: knob("STRAT", 1.0) > 0.0,
@@ -243,15 +194,12 @@ impl<'a> Grower<'a> {
         let began = self.system.effort();
         (self.rng, self.deadline) = (Rng::new(seed), began.saturating_add(self.tree_limit));
         let stake = Stake { log_weight: 0.0, luck: self.rng.uniform(), stand_in: 1.0 };
-        self.pending.push(Brood { fork: self.start.clone(), node: START, stake, clones: 1, next: 0 });
+        self.pending.push((self.start.clone(), Brood { stake, clones: 1, next: 0 }));
         let (mut satisfied, mut undecided, mut pruned) = (0.0, 0.0, false);
-        while let Some(brood) = self.pending.last_mut() {
+        while let Some((fork, brood)) = self.pending.last_mut() {
             let mut stake = brood.take(self.system.effort() >= self.deadline, &mut self.rng);
-            if let Some(recorder) = &mut self.recorder {
-                recorder.resume(brood.node, self.system);
-            }
-            let path = brood.fork.branch(self.rng.next_u64(), self.system)?;
-            self.pending.pop_if(|brood| brood.next == brood.clones);
+            let path = fork.branch(self.rng.next_u64(), self.system)?;
+            self.pending.pop_if(|(_, brood)| brood.next == brood.clones);
             let outcome = self.follow(path, &mut stake)?;
             let weight = || libm::exp(stake.log_weight) * stake.stand_in;
             match outcome {
@@ -267,51 +215,33 @@ impl<'a> Grower<'a> {
         self.harvest.tally.add(satisfied, undecided);
         self.harvest.pruned += u64::from(pruned);
         self.harvest.effort += (self.system.effort() - began).max(1);
-        if satisfied > self.harvest.heaviest.0 {
-            self.harvest.heaviest = (satisfied, seed);
-        }
         Ok(())
     }
 
     /// Follows one run to its outcome, or to `None` if it loses at roulette.
     fn follow(&mut self, mut path: Path, stake: &mut Stake) -> Result<Option<Outcome>, Fault> {
-        let mut events = 0;
         loop {
             for _ in 0..self.stride {
                 if let Some(outcome) = path.step(self.system)? {
-                    if let Some(recorder) = &mut self.recorder {
-                        recorder.end(outcome, self.system);
-                    }
                     return Ok(Some(outcome));
                 }
             }
-            events += u64::from(self.stride);
             let excess = stake.log_weight - self.guide.ideal(&path, self.system);
-            let outside = excess.abs() > self.window;
-            let mut node = START;
-            if let Some(recorder) = &mut self.recorder
-                && (outside || recorder.stretch(self.system) >= 48 + events / 8)
-            {
-                node = recorder.note(&path, self.system, stake.log_weight - if outside { excess.min(0.0) } else { 0.0 });
-            }
-            if outside && excess < 0.0 {
+            if excess < -self.window {
                 let chance = libm::exp(excess);
-                if !self.stratify {
-                    stake.luck = self.rng.uniform();
-                }
+                if !self.stratify { stake.luck = self.rng.uniform(); }
                 if stake.luck >= chance {
                     return Ok(None);
                 }
                 *stake = Stake { log_weight: stake.log_weight - excess, luck: stake.luck / chance, ..*stake };
-            } else if outside {
+            } else if excess > self.window {
                 let clones = libm::exp(excess).min(MAX_CLONES).round();
                 stake.log_weight -= libm::log(clones);
-                let mut brood =
-                    Brood { fork: self.start.clone(), node, stake: *stake, clones: clones as usize, next: 0 };
+                let mut brood = Brood { stake: *stake, clones: clones as usize, next: 0 };
                 let prune = self.system.effort() >= self.deadline || self.pending.len() >= MAX_PENDING;
                 *stake = brood.take(prune, &mut self.rng);
                 if !prune {
-                    self.pending.push(Brood { fork: Fork::here(&path, self.system)?, ..brood });
+                    self.pending.push((Fork::here(&path, self.system)?, brood));
                 }
             }
         }

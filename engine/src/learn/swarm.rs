@@ -1,0 +1,176 @@
+//! Steers a population of runs by a score that may still be poor, to record what it does next.
+//!
+//! In each generation, runs go on from the present states until their score has moved, and the
+//! states where they end are drawn from, by weight and score, for the next. A generation grows
+//! until it has enough promising ends. So unlike a splitting tree, whose size is exponential in the
+//! score's errors, a swarm gives about equally many nodes at each stage of the way.
+
+use serde::{Deserialize, Serialize};
+
+use super::forest::{Forest, Recorder, START};
+use super::knob;
+use super::path::{Fork, Path};
+use super::score::{LearnedScore, Scorer};
+use crate::job::Job;
+use crate::logic::{Goal, Outcome};
+use crate::{Fault, Rng, System, derive_seed};
+
+/// The change of the score that ends a stretch.
+const STEP: f64 = 1.0;
+/// States are drawn by this power of their promise, which gives those that the score underrates a chance.
+const TEMPER: f64 = 0.75;
+/// A stretch that ends with its score down by this much is not followed.
+const LOST: f64 = 7.0;
+/// A generation's most stretches, and those that may leave a node when lost, for each effective end.
+const MAX_TRIES: f64 = 500.0;
+const RECORDED_TRIES: f64 = 4.0;
+/// The swarm ends when what is left promises this small a part of what has hit.
+const REMAINDER: f64 = 0.03;
+/// Successive multiples of it spread evenly over the unit interval, however many there are.
+const GOLDEN_RATIO: f64 = 0.618_033_988_749_894_9;
+
+/// Flies one swarm in each batch.
+#[derive(Serialize, Deserialize)]
+pub(super) struct Swarm {
+    pub goal: Goal,
+    pub score: LearnedScore,
+    /// How many equally promising ends a generation is to be worth.
+    pub size: f64,
+    pub max_effort: u64,
+    pub seed: u64,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct Flight {
+    pub forest: Forest,
+    pub effort: u64,
+}
+
+struct State {
+    fork: Fork,
+    node: u32,
+    /// The probability that it stands for.
+    weight: f64,
+    score: f64,
+}
+
+impl State {
+    fn promise(&self) -> f64 {
+        self.weight * libm::exp(self.score)
+    }
+}
+
+impl Job for Swarm {
+    const KIND: &'static str = "swarm";
+    type Answer = Flight;
+
+    fn run(&self, system: &mut dyn System, batch: u64) -> Result<Flight, Fault> {
+        let start = Path::new(&self.goal, &self.score.senses, None, system)?;
+        let began = system.effort();
+        let mut flyer = Flyer {
+            scorer: self.score.scorer(system.names()),
+            stride: self.score.stride,
+            rng: Rng::new(derive_seed(self.seed, batch)),
+            recorder: Recorder::new(&self.score.senses, &start, system),
+            deadline: began.saturating_add(self.max_effort),
+            probability: 0.0,
+            system,
+        };
+        let mut states = vec![State { fork: Fork::at_start(start), node: START, weight: 1.0, score: self.score.start }];
+        loop {
+            let promise: f64 = states.iter().map(State::promise).sum();
+            if promise <= REMAINDER * flyer.probability || flyer.system.effort() >= flyer.deadline {
+                break;
+            }
+            states = flyer.generation(&states, (self.size * promise / (promise + flyer.probability)).max(4.0))?;
+        }
+        let Flyer { recorder, probability, system, .. } = flyer;
+        Ok(Flight { effort: system.effort() - began, forest: recorder.finish(self.size, probability, system) })
+    }
+}
+
+struct Flyer<'a> {
+    system: &'a mut dyn System,
+    scorer: Scorer,
+    stride: u32,
+    rng: Rng,
+    recorder: Recorder,
+    /// In the system's effort.
+    deadline: u64,
+    /// The weight that has hit.
+    probability: f64,
+}
+
+enum End {
+    Decided(Outcome),
+    Moved(Path, f64),
+}
+
+impl Flyer<'_> {
+    fn generation(&mut self, states: &[State], size: f64) -> Result<Vec<State>, Fault> {
+        let total: f64 = states.iter().map(State::promise).sum();
+        let temper = knob("TEMPER", TEMPER);
+        let shares: Vec<f64> = states.iter().map(|state| libm::pow(state.promise() / total, temper)).collect();
+        let bounds: Vec<f64> = shares.iter().scan(0.0, |sum, share| { *sum += share; Some(*sum) }).collect();
+        let whole = bounds[bounds.len() - 1];
+
+        let (mut ends, mut drawn, mut hits) = (Vec::new(), vec![0.0; states.len()], 0.0);
+        let (mut tries, mut sum, mut squares, mut position) = (0.0, 0.0, 0.0, self.rng.uniform());
+        while sum * sum <= size * squares && tries < MAX_TRIES * size && (tries == 0.0 || self.system.effort() < self.deadline) {
+            position = (position + GOLDEN_RATIO).fract();
+            let place = bounds.partition_point(|&bound| bound <= position * whole).min(states.len() - 1);
+            // Still to be divided by the number of tries.
+            let weight = states[place].weight * whole / shares[place];
+            (tries, drawn[place]) = (tries + 1.0, drawn[place] + weight);
+            let chance = match self.stretch(&states[place])? {
+                End::Moved(path, score) if score > states[place].score - LOST => {
+                    let node = self.recorder.note(&path, self.system);
+                    ends.push(State { fork: Fork::here(&path, self.system)?, node, weight, score });
+                    libm::exp(score)
+                }
+                End::Moved(path, _) if tries <= RECORDED_TRIES * size => {
+                    self.recorder.note(&path, self.system);
+                    0.0
+                }
+                End::Decided(Outcome::Hit) => {
+                    self.recorder.end(Outcome::Hit, self.system);
+                    hits += weight;
+                    1.0
+                }
+                End::Decided(_) | End::Moved(..) => {
+                    self.recorder.end(Outcome::Miss, self.system);
+                    0.0
+                }
+            };
+            let promise = weight * chance / total;
+            (sum, squares) = (sum + promise, squares + promise * promise);
+            // One end that the score vastly overrates must not make the generation endless.
+            if ends.len() as f64 >= 4.0 * size {
+                break;
+            }
+        }
+        self.probability += hits / tries;
+        states.iter().zip(drawn).for_each(|(state, weight)| self.recorder.weigh(state.node, weight / tries));
+        ends.iter_mut().for_each(|end| end.weight /= tries);
+        Ok(ends)
+    }
+
+    fn stretch(&mut self, state: &State) -> Result<End, Fault> {
+        self.recorder.resume(state.node, self.system);
+        let mut path = state.fork.branch(self.rng.next_u64(), self.system)?;
+        // Quiet stretches end too, at uneven places, so that nodes lie all along the way.
+        let longest = ((64 + path.judge.event().index / 8) as f64 * (0.5 + self.rng.uniform())) as u64;
+        let step = knob("STEP", STEP);
+        loop {
+            for _ in 0..self.stride {
+                if let Some(outcome) = path.step(self.system)? {
+                    return Ok(End::Decided(outcome));
+                }
+            }
+            let score = self.scorer.judge(path.sight(self.system)).0;
+            if (score - state.score).abs() > step || self.recorder.stretch(self.system) >= longest {
+                return Ok(End::Moved(path, score));
+            }
+        }
+    }
+}
