@@ -2,12 +2,32 @@
 
 #[inline]
 pub(super) fn dot(a: &[f64], b: &[f64]) -> f64 {
-    a.iter().zip(b).map(|(a, b)| a * b).sum()
+    let length = a.len().min(b.len());
+    let ((a_fours, a_rest), (b_fours, b_rest)) = (a[..length].as_chunks::<4>(), b[..length].as_chunks::<4>());
+    let mut sums = [0.0; 4];
+    a_fours.iter().zip(b_fours).for_each(|(a, b)| (0..4).for_each(|lane| sums[lane] += a[lane] * b[lane]));
+    a_rest.iter().zip(b_rest).fold((sums[0] + sums[2]) + (sums[1] + sums[3]), |sum, (a, b)| sum + a * b)
+}
+
+/// Summed in an order that any width of vector instructions can keep.
+#[inline(always)]
+fn long_dot<const LENGTH: usize>(a: &[f32; LENGTH], b: &[f32; LENGTH]) -> f32 {
+    const LANES: usize = 32;
+    let mut sums = [0.0; LANES];
+    for block in 0..LENGTH / LANES {
+        for lane in 0..LANES {
+            sums[lane] += a[block * LANES + lane] * b[block * LANES + lane];
+        }
+    }
+    for lane in 0..8 {
+        sums[lane] = (sums[lane] + sums[lane + 8]) + (sums[lane + 16] + sums[lane + 24]);
+    }
+    ((sums[0] + sums[4]) + (sums[2] + sums[6])) + ((sums[1] + sums[5]) + (sums[3] + sums[7]))
 }
 
 /// `sum += factor * term`.
 #[inline]
-pub(super) fn add_scaled(sum: &mut [f64], factor: f64, term: &[f64]) {
+fn add_scaled(sum: &mut [f64], factor: f64, term: &[f64]) {
     sum.iter_mut().zip(term).for_each(|(sum, term)| *sum += factor * term);
 }
 
@@ -15,9 +35,10 @@ pub(super) fn add_scaled(sum: &mut [f64], factor: f64, term: &[f64]) {
 #[derive(Clone, Debug)]
 pub(super) struct Symmetric {
     size: usize,
-    pub entries: Vec<f64>,
+    entries: Vec<f64>,
 }
 
+#[inline]
 fn row_start(row: usize) -> usize {
     row * (row + 1) / 2
 }
@@ -25,12 +46,6 @@ fn row_start(row: usize) -> usize {
 impl Symmetric {
     pub fn zero(size: usize) -> Self {
         Self { size, entries: vec![0.0; row_start(size)] }
-    }
-
-    pub fn diagonal(size: usize, value: f64) -> Self {
-        let mut matrix = Self::zero(size);
-        (0..size).for_each(|row| matrix.entries[row_start(row) + row] = value);
-        matrix
     }
 
     /// Adds `weight` times the products of the entries of a vector with each other. The vector is
@@ -48,30 +63,30 @@ impl Symmetric {
         entries[inputs.len()] += weight * last * last;
     }
 
-    pub fn plus(&self, other: &Self) -> Self {
-        let mut sum = self.clone();
-        sum.add(1.0, other);
-        sum
+    /// Adds the dot product of each pair of `rows`.
+    pub fn add_products<const LENGTH: usize>(&mut self, rows: &[[f32; LENGTH]]) {
+        pulp::Arch::new().dispatch(
+            #[inline(always)]
+            || {
+                for (place, row) in rows.iter().enumerate() {
+                    for other in 0..place + 1 {
+                        self.entries[row_start(place) + other] += f64::from(long_dot(row, &rows[other]));
+                    }
+                }
+            },
+        );
     }
 
-    /// Adds `factor` times `other`, cut to this matrix's size or padded with zeros.
-    #[inline]
-    pub fn add(&mut self, factor: f64, other: &Self) {
-        add_scaled(&mut self.entries, factor, &other.entries);
-    }
-
-    /// Makes `factor` leave out this row.
-    pub fn strike(&mut self, row: usize) {
-        (0..self.size).for_each(|column| self.entries[row_start(row.max(column)) + row.min(column)] = 0.0);
+    /// Raises each diagonal entry by a share of itself, and by its own term.
+    pub fn stiffen(&mut self, share: f64, terms: impl Iterator<Item = f64>) {
+        for (row, term) in (0..self.size).zip(terms) {
+            let entry = &mut self.entries[row_start(row) + row];
+            *entry += share * *entry + term;
+        }
     }
 
     pub fn at(&self, row: usize, column: usize) -> f64 {
         self.entries[row_start(row.max(column)) + row.min(column)]
-    }
-
-    pub fn times(&self, vector: &[f64]) -> impl Iterator<Item = f64> {
-        (0..self.size)
-            .map(move |row| (0..self.size).map(|column| self.at(row, column) * vector[column]).sum())
     }
 
     /// Cholesky's factor. A row that the earlier ones explain to within `tolerance` is left out.
@@ -99,12 +114,6 @@ impl Factor {
 
     pub fn keeps(&self, row: usize) -> bool {
         self.row(row)[row] != 0.0
-    }
-
-    /// In a matrix of moments: the sum of squares of the last quantity that the others explain.
-    pub fn explained(&self) -> f64 {
-        let last = self.0.size - 1;
-        dot(&self.row(last)[..last], self.row(last))
     }
 
     /// Solves for the leading rows, as many as `vector` has, in place.

@@ -1,19 +1,23 @@
-//! Turns what can be seen of a state into the numbers that the tree regresses on.
+//! Turns what can be seen of a state into the numbers that the network takes.
 
 use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
 
-use super::algebra::Symmetric;
+use super::algebra::{Symmetric, dot};
 use super::forest::Forest;
 use super::senses::{Input, SYMBOL_SLOTS, Senses, Sight};
-use super::tree::{Points, Target, thin};
+use super::network::{Fan, Network, Points, Target, thin};
 use crate::{Names, Variable};
 
 /// The most features in use, the constant included.
 pub(super) const MAX_WIDTH: usize = 32;
 /// How many nodes show which features are redundant.
 const SAMPLE: usize = 4000;
+/// A feature is left out if the others explain all but this part of its variance.
+const REDUNDANT: f64 = 1e-5;
+/// How many standard deviations beyond the values that were seen a feature may go.
+const MARGIN: f64 = 1.0;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -34,12 +38,25 @@ enum Source {
     },
 }
 
-/// A source, scaled to mean 0 and variance 1.
+/// Takes a source to mean 0 and variance 1, and keeps it near the values that were learned from.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+struct Scaling {
+    mean: f64,
+    scale: f64,
+    range: [f64; 2],
+}
+
+impl Scaling {
+    #[inline]
+    fn apply(&self, value: f64) -> f32 {
+        ((value - self.mean) * self.scale).max(self.range[0]).min(self.range[1]) as f32
+    }
+}
+
 #[derive(Clone, Debug, Serialize, Deserialize)]
 struct Feature {
     source: Source,
-    mean: f64,
-    scale: f64,
+    scaling: Scaling,
 }
 
 fn logarithm(value: f64, offset: f64) -> f64 {
@@ -51,6 +68,15 @@ fn shape_code(codes: &[(u64, f64)], shape: u64) -> Option<f64> {
 }
 
 impl Source {
+    /// Whether both are made of the same thing, whatever their codes or offsets.
+    fn is_like(&self, other: &Self) -> bool {
+        match (self, other) {
+            (Self::Plain(a), Self::Plain(b)) | (Self::Log { input: a, .. }, Self::Log { input: b, .. }) => a == b,
+            (Self::Symbol { slot: a, .. }, Self::Symbol { slot: b, .. }) => a == b,
+            _ => matches!((self, other), (Self::Shape { .. }, Self::Shape { .. })),
+        }
+    }
+
     /// Reads this source off the nodes of one forest; a name without a code gives `unknown`.
     fn reader<'a>(&'a self, forest: &'a Forest, unknown: f64) -> impl Fn(usize) -> f64 + 'a {
         let (column, symbols) = match self {
@@ -77,14 +103,15 @@ impl Source {
     }
 
     /// Every source that the forests offer, the more basic first.
-    fn all(forests: &[Forest], sample: &[Sampled<'_>]) -> Vec<Self> {
+    fn all(forests: &[Forest], sample: &[Sampled<'_>], earlier: &[Feature]) -> Vec<Self> {
         let inputs: BTreeSet<&Input> = forests.iter().flat_map(|forest| &forest.inputs).collect();
         let mut sources: Vec<Self> = inputs.iter().map(|&input| Self::Plain(input.clone())).collect();
         for input in inputs.into_iter().filter(|input| matches!(input, Input::Gauge(_) | Input::Distance)) {
             let values = Self::Plain(input.clone()).sampled(sample);
             let whole = values.iter().all(|value| value.fract() == 0.0);
             let offset = if whole { 1.0 } else { 2e-3 * values.into_iter().fold(f64::MIN_POSITIVE, f64::max) };
-            sources.push(Self::Log { input: input.clone(), offset });
+            let log = Self::Log { input: input.clone(), offset };
+ sources.push(earlier.iter().find(|feature| feature.source.is_like(&log)).map_or(log, |feature| feature.source.clone()));
         }
         for slot in 0..SYMBOL_SLOTS {
             let names = sample.iter().map(|Sampled { forest, node, .. }| &forest.symbols[forest.nodes[*node].symbols[slot] as usize]);
@@ -125,32 +152,25 @@ impl Candidate {
     /// `None` for a source that never changes.
     fn new(source: Source, sample: &[Sampled<'_>]) -> Option<Self> {
         let values = source.sampled(sample);
-        if values.iter().all(|value| *value == values[0]) {
-            return None;
-        }
+        let (low, high) = values.iter().fold((f64::MAX, f64::MIN), |(low, high), &value| (low.min(value), high.max(value)));
         let mean = values.iter().sum::<f64>() / values.len() as f64;
         let variance = values.iter().map(|value| (value - mean).powi(2)).sum::<f64>() / values.len() as f64;
-        let scale = Some(variance.sqrt().recip()).filter(|scale| scale.is_finite())?;
+        let scale = Some(variance.sqrt().recip()).filter(|scale| low < high && scale.is_finite())?;
         let sampled = values.iter().map(|value| (value - mean) * scale).collect();
-        Some(Self { feature: Feature { source, mean, scale }, sampled })
-    }
-
-    fn covariance(&self, other: impl Iterator<Item = f64>) -> f64 {
-        (self.sampled.iter().zip(other).map(|(a, b)| a * b).sum::<f64>() / self.sampled.len() as f64).abs()
+        let range = [(low - mean) * scale - MARGIN, (high - mean) * scale + MARGIN];
+        Some(Self { feature: Feature { source, scaling: Scaling { mean, scale, range } }, sampled })
     }
 }
 
-/// The inputs of the tree, after its constant.
+/// The inputs of the network, after its constant.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(super) struct Features {
-    features: Vec<Feature>,
-    /// The first so many are linearly independent. The others only serve for cuts.
-    independent: usize,
-}
+pub(super) struct Features(Vec<Feature>);
 
 impl Features {
-    /// Chooses from what varies among the nodes of `forests` that have targets.
-    pub fn choose(forests: &[Forest], targets: &[Target]) -> Self {
+    /// Chooses from what varies among the nodes of `forests` that have targets, leaving out what is
+    /// a sum of other features. An `earlier` feature stays even if it no longer varies there: it may
+    /// be what tells the hopeless states from these.
+    pub fn choose(forests: &[Forest], targets: &[Target], earlier: Option<&Self>) -> Self {
         let (mut forest, mut first) = (0, 0);
         let locate = |target: Target| {
             while target.point >= first + forests[forest].nodes.len() {
@@ -159,51 +179,64 @@ impl Features {
             Sampled { forest: &forests[forest], node: target.point - first, target }
         };
         let sample: Vec<_> = thin(targets, SAMPLE).into_iter().map(locate).collect();
-        let sources = Source::all(forests, &sample).into_iter();
-        let mut candidates: Vec<Candidate> = Vec::new();
-        for candidate in sources.filter_map(|source| Candidate::new(source, &sample)) {
-            if candidates.iter().all(|known| known.covariance(candidate.sampled.iter().copied()) < 1.0 - 1e-9)
-            {
-                candidates.push(candidate);
-            }
-        }
-        if candidates.len() >= MAX_WIDTH {
-            let relevance =
-                |candidate: &Candidate| candidate.covariance(sample.iter().map(|point| point.target.value));
-            candidates.sort_by_cached_key(|candidate| std::cmp::Reverse(relevance(candidate).to_bits()));
-            candidates.truncate(MAX_WIDTH - 1);
-        }
+        let earlier = earlier.map_or(&[][..], |earlier| &earlier.0);
+        let sources = Source::all(forests, &sample, earlier).into_iter();
+        let mut candidates: Vec<_> = sources.filter_map(|source| Candidate::new(source, &sample)).collect();
 
+        let mut features = earlier.to_vec();
+        let is_new = |candidate: &Candidate| !earlier.iter().any(|feature| feature.source.is_like(&candidate.feature.source));
+        let values: Vec<f64> = sample.iter().map(|point| point.target.value).collect();
+        let crowded = candidates.len() >= MAX_WIDTH;
+        let relevance = |candidate: &Candidate| if crowded { dot(&candidate.sampled, &values).abs() } else { 0.0 };
+        candidates.sort_by_cached_key(|candidate| (is_new(candidate), std::cmp::Reverse(relevance(candidate).to_bits())));
+        candidates.truncate(2 * MAX_WIDTH);
         let mut gram = Symmetric::zero(candidates.len() + 1);
         for node in 0..sample.len() {
             gram.add_point(1.0, &candidates.iter().map(|candidate| candidate.sampled[node]).collect::<Vec<_>>(), 0.0);
         }
-        let factor = gram.factor(1e-7);
-        let (independent, dependent): (Vec<_>, Vec<_>) =
-            candidates.into_iter().enumerate().partition(|(place, _)| factor.keeps(*place));
-        let count = independent.len();
-        let features =
-            independent.into_iter().chain(dependent).map(|(_, candidate)| candidate.feature).collect();
-        Self { features, independent: count }
+        let factor = gram.factor(REDUNDANT);
+        for (place, Candidate { feature, .. }) in candidates.into_iter().enumerate() {
+            match features.iter().position(|known| known.source.is_like(&feature.source)) {
+                Some(known) => features[known] = feature,
+                None if factor.keeps(place) && features.len() + 1 < MAX_WIDTH => features.push(feature),
+                None => {}
+            }
+        }
+        Self(features)
+    }
+
+    /// The network that makes of these features what `network` makes of the `earlier` ones, with
+    /// which these begin.
+    pub fn adapt(&self, network: &Network, earlier: &Self) -> Network {
+        let mut adapted = network.clone();
+        adapted.fans.truncate(1);
+        adapted.fans.resize(self.0.len() + 1, Fan::default());
+        for (input, (old, new)) in (1..).zip(earlier.0.iter().zip(&self.0)) {
+            let (old, new, fan) = (old.scaling, new.scaling, &network.fans[input]);
+            adapted.fans[input].add((old.scale / new.scale) as f32, fan);
+            adapted.fans[0].add(((new.mean - old.mean) * old.scale) as f32, fan);
+        }
+        adapted
     }
 
     /// One point for each node of each forest.
     pub fn points(&self, forests: &[Forest]) -> Points {
-        let width = self.features.len() + 1;
+        let width = self.0.len() + 1;
         let mut rows = Vec::with_capacity(forests.iter().map(|forest| forest.nodes.len()).sum::<usize>() * width);
         for forest in forests {
-            let readers: Vec<_> = self.features.iter().map(|feature| (feature.source.reader(forest, feature.mean), feature)).collect();
+            let readers = self.0.iter().map(|Feature { source, scaling }| (source.reader(forest, scaling.mean), scaling));
+            let readers: Vec<_> = readers.collect();
             for node in 0..forest.nodes.len() {
                 rows.push(1.0);
-                rows.extend(readers.iter().map(|(read, feature)| (read(node) - feature.mean) * feature.scale));
+                rows.extend(readers.iter().map(|(read, scaling)| scaling.apply(read(node))));
             }
         }
-        Points { rows, width, linear: self.independent + 1 }
+        Points { rows, width }
     }
 
     /// For each feature: what it is made of in the user's words, and the input if it is a number.
     pub fn origins(&self, senses: &Senses) -> impl Iterator<Item = (String, Option<&Input>)> {
-        self.features.iter().map(|feature| match &feature.source {
+        self.0.iter().map(|feature| match &feature.source {
             Source::Plain(input) | Source::Log { input, .. } => (senses.describe(input), Some(input)),
             Source::Symbol { .. } => ("recent symbols".to_owned(), None),
             Source::Shape { .. } => ("state of the monitor".to_owned(), None),
@@ -211,20 +244,20 @@ impl Features {
     }
 
     pub fn bind(&self, names: &mut Names) -> Encoder {
-        let bound = self.features.iter().map(|Feature { source, mean, scale }| {
+        let bound = self.0.iter().map(|Feature { source, scaling }| {
             let bound = match source {
                 Source::Plain(input) => Bound::Plain(input.bind(names)),
                 Source::Log { input, offset } => Bound::Log(input.bind(names), *offset),
                 Source::Symbol { slot, codes } => {
                     let codes: Vec<_> =
                         codes.iter().map(|(name, code)| (names.symbols.intern(name), *code)).collect();
-                    let mut by_number = vec![*mean; names.symbols.count()];
+                    let mut by_number = vec![scaling.mean; names.symbols.count()];
                     codes.into_iter().for_each(|(symbol, code)| by_number[symbol.index()] = code);
                     Bound::Symbol(*slot, by_number)
                 }
                 Source::Shape { codes } => Bound::Shape(codes.clone()),
             };
-            (bound, *mean, *scale)
+            (bound, *scaling)
         });
         Encoder(bound.collect())
     }
@@ -237,21 +270,21 @@ enum Bound {
     Shape(Vec<(u64, f64)>),
 }
 
-/// Features within one worker: each source, with its mean and scale.
-pub(super) struct Encoder(Vec<(Bound, f64, f64)>);
+/// Features within one worker.
+pub(super) struct Encoder(Vec<(Bound, Scaling)>);
 
 impl Encoder {
     #[inline]
-    pub fn encode(&self, sight: Sight<'_>) -> [f64; MAX_WIDTH] {
+    pub fn encode(&self, sight: Sight<'_>) -> [f32; MAX_WIDTH] {
         let mut row = [1.0; MAX_WIDTH];
-        for (entry, (source, mean, scale)) in row[1..].iter_mut().zip(&self.0) {
+        for (entry, (source, scaling)) in row[1..].iter_mut().zip(&self.0) {
             let value = match source {
                 Bound::Plain(input) => sight.read(*input),
                 Bound::Log(input, offset) => logarithm(sight.read(*input), *offset),
-                Bound::Symbol(slot, codes) => *codes.get(sight.symbols()[*slot].index()).unwrap_or(mean),
-                Bound::Shape(codes) => shape_code(codes, sight.judge.monitor().shape()).unwrap_or(*mean),
+                Bound::Symbol(slot, codes) => *codes.get(sight.symbols()[*slot].index()).unwrap_or(&scaling.mean),
+                Bound::Shape(codes) => shape_code(codes, sight.judge.monitor().shape()).unwrap_or(scaling.mean),
             };
-            *entry = (value - mean) * scale;
+            *entry = scaling.apply(value);
         }
         row
     }

@@ -7,19 +7,20 @@
 
 mod algebra;
 mod axis;
+mod emphasis;
 mod explore;
 mod features;
 mod fit;
 mod forest;
 mod ladder;
 mod landscape;
+mod network;
 mod path;
 mod score;
 mod scout;
 mod senses;
 mod split;
 mod swarm;
-mod tree;
 
 pub use landscape::{Landscape, Span};
 pub use score::{LearnedScore, Tracker};
@@ -30,7 +31,7 @@ use crate::job::wire::Kind;
 use crate::job::{Halt, Workers};
 use crate::logic::Goal;
 use crate::score::Score;
-use crate::{Recipe, derive_seed};
+use crate::{Recipe, Rng, derive_seed};
 use axis::Axis;
 use fit::Lesson;
 use forest::Forest;
@@ -199,55 +200,41 @@ impl<'a> Learner<'a> {
             guesses.extend(forest.nodes.iter().map(guess));
             self.forests.push(forest);
         }
+        let mut rng = Rng::new(self.next_seed());
         let mut lesson = Lesson::new(&self.forests, guesses);
-        for _ in 1..knob("GROW0", 2.0) as usize {
-            lesson.fit(&self.senses, knob("SWEEPS", 10.0) as usize);
-        }
-        let score = lesson.fit(&self.senses, knob("SWEEPS", 10.0) as usize);
-        debug!(
-            "first fit: start {:.1e} branches {} nodes {} stride {} in {:?}",
-            score.start.exp(),
-            score.partition.branches(),
-            lesson.scores().len(),
-            score.stride,
-            t.elapsed()
-        );
+        let score = lesson.fit(&self.senses, None, &mut rng);
+        debug!("first fit: start {:.1e} nodes {} in {:?}", score.start.exp(), lesson.scores().len(), t.elapsed());
+        let flows = (0..lesson.scores().len()).map(|node| lesson.flow(node)).collect();
+        self.prune(flows, knob("PRUNE0", 1e-5));
         score
+    }
+
+    fn prune(&mut self, flows: Vec<f64>, least: f64) {
+        let mut first = 0;
+        for forest in &mut self.forests {
+            let count = forest.nodes.len();
+            let parents: Vec<usize> = forest.nodes.iter().map(|node| node.parent as usize).collect();
+            forest.prune(|node| flows[first + node] >= least || flows[first + parents[node]] >= 10.0 * least);
+            first += count;
+        }
     }
 
     fn refit(&mut self, score: &LearnedScore, fresh: Vec<Forest>) -> LearnedScore {
         let t = std::time::Instant::now();
         let fresh_count: usize = fresh.iter().map(|forest| forest.nodes.len()).sum();
         self.forests.extend(fresh);
-        let count = self.forests.iter().map(|forest| forest.nodes.len()).sum();
-        let points = score.features.points(&self.forests);
-        let before: Vec<f64> = (0..count).map(|node| score.predict(points.row(node))).collect();
-        let mut lesson = Lesson::new(&self.forests, before.clone());
-        for _ in 1..knob("GROW", 1.0) as usize {
-            lesson.fit(&self.senses, knob("SWEEPS", 10.0) as usize);
-        }
-        let score = lesson.fit(&self.senses, knob("SWEEPS", 10.0) as usize);
-        let rr = lesson.returns(); let d: Vec<(f64, f64)> = lesson.targets(&rr).iter().filter(|t| t.point >= count - fresh_count).map(|t| (t.weight, (before[t.point] - lesson.scores()[t.point]).clamp(-5.0, 5.0))).collect();
+        let mut rng = Rng::new(self.next_seed());
+        let mut lesson = Lesson::after(&self.forests, score);
+        let before = lesson.scores().to_vec();
+        let count = before.len();
+        let score = lesson.fit(&self.senses, Some(score), &mut rng);
+        let d: Vec<(f64, f64)> = lesson.targets().iter().filter(|t| t.point >= count - fresh_count).map(|t| (t.weight, (before[t.point] - lesson.scores()[t.point]).clamp(-5.0, 5.0))).collect();
         let w = d.iter().map(|x| x.0).sum::<f64>();
         let mean = d.iter().map(|x| x.0 * x.1).sum::<f64>() / w;
-        let flows = lesson.flows(); let sd = (d.iter().map(|x| x.0 * (x.1 - mean).powi(2)).sum::<f64>() / w).sqrt();
-        debug!(
-            "fit: start {:.1e} emph {:.1} change {mean:.2} sd {sd:.2} branches {} nodes {count} width {}/{} stride {} in {:?}",
-            score.start.exp(),
-            score.start_emphasis,
-            score.partition.branches(),
-            points.linear,
-            points.width,
-            score.stride,
-            t.elapsed()
-        );
-        let mut first = 0;
-        let least = knob("PRUNE", 0.001);
-        for forest in &mut self.forests {
-            let count = forest.nodes.len();
-            forest.prune(|node| flows[first + node] >= least);
-            first += count;
-        }
+        let sd = (d.iter().map(|x| x.0 * (x.1 - mean).powi(2)).sum::<f64>() / w).sqrt();
+        debug!("fit: start {:.1e} emph {:.1} change {mean:.2} sd {sd:.2} nodes {count} width {} stride {} in {:?}", score.start.exp(), score.emphasis.start, score.network.fans.len(), score.stride(), t.elapsed());
+        let flows = (0..count).map(|node| lesson.flow(node)).collect();
+        self.prune(flows, knob("PRUNE", 0.002));
         score
     }
 }

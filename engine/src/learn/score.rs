@@ -4,47 +4,36 @@ use std::rc::Rc;
 
 use serde::{Deserialize, Serialize};
 
-use super::algebra::dot;
+use super::emphasis::Emphasis;
 use super::features::{Encoder, Features};
+use super::network::Network;
 use super::senses::{Memory, Senses, Sight};
-use super::tree::Partition;
 use crate::logic::Judge;
 use crate::{Event, Names};
 
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub(super) struct Leaf {
-    pub coefficients: Vec<f64>,
-    /// Predictions stay near those of the states that the leaf was fitted to.
-    pub range: [f64; 2],
-    /// The log of how many runs this region deserves for its chance. It is 0 where each event
-    /// changes the outlook, and less where little is at stake.
-    pub emphasis: f64,
-}
+/// The lowest score: its exponential, and that number's reciprocal, are still doubles.
+pub(super) const LOWEST: f64 = -690.0;
 
-impl Leaf {
-    #[inline]
-    pub fn predict(&self, row: &[f64]) -> f64 {
-        dot(&self.coefficients, row).max(self.range[0]).min(self.range[1])
-    }
+/// A network's value as a score.
+#[inline]
+pub(super) fn bounded(value: f32) -> f64 {
+    if value.is_nan() { LOWEST } else { f64::from(value).clamp(LOWEST, 0.0) }
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct LearnedScore {
     pub(super) senses: Senses,
     pub(super) features: Features,
-    pub(super) partition: Partition,
-    /// By the partition's number of the branch.
-    pub(super) leaves: Vec<Leaf>,
-    /// The score and the emphasis before the first event.
+    pub(super) network: Network,
+    /// The score before the first event.
     pub(super) start: f64,
-    pub(super) start_emphasis: f64,
-    pub(super) stride: u32,
+    pub(super) emphasis: Emphasis,
 }
 
 impl LearnedScore {
     /// How many events apart the score is worth looking at.
     pub fn stride(&self) -> u32 {
-        self.stride
+        self.emphasis.stride
     }
 
     /// What the score says of a whole run: a rough estimate of the answer.
@@ -57,32 +46,29 @@ impl LearnedScore {
     }
 
     pub(super) fn scorer(&self, names: &mut Names) -> Scorer {
-        Scorer {
-            encoder: self.features.bind(names),
-            partition: self.partition.clone(),
-            leaves: self.leaves.clone(),
-        }
-    }
-
-    pub(super) fn predict(&self, row: &[f64]) -> f64 {
-        self.leaves[self.partition.leaf(row)].predict(row)
+        Scorer { encoder: self.features.bind(names), network: self.network.clone(), emphasis: self.emphasis.clone() }
     }
 }
 
 /// A learned score within one worker.
 pub(super) struct Scorer {
     encoder: Encoder,
-    partition: Partition,
-    leaves: Vec<Leaf>,
+    network: Network,
+    emphasis: Emphasis,
 }
 
 impl Scorer {
-    /// The score and the emphasis.
     #[inline]
-    pub fn judge(&self, sight: Sight<'_>) -> (f64, f64) {
+    pub fn score(&self, sight: Sight<'_>) -> f64 {
+        bounded(self.network.at(&self.encoder.encode(sight)).value)
+    }
+
+    /// The score plus the emphasis: the log of how many runs a unit of weight deserves here.
+    #[inline]
+    pub fn importance(&self, sight: Sight<'_>) -> f64 {
         let row = self.encoder.encode(sight);
-        let leaf = &self.leaves[self.partition.leaf(&row)];
-        (leaf.predict(&row), leaf.emphasis)
+        let activity = self.network.at(&row);
+        bounded(activity.value) + self.emphasis.at(&row, &activity)
     }
 }
 
@@ -101,6 +87,6 @@ impl Tracker {
 
     #[inline]
     pub fn value(&self, judge: &Judge, values: &[f64]) -> f64 {
-        self.scorer.judge(Sight { judge, memory: &self.memory, values }).0
+        self.scorer.score(Sight { judge, memory: &self.memory, values })
     }
 }

@@ -104,10 +104,7 @@ impl BoundGuide<'_> {
     #[inline]
     fn ideal(&self, path: &Path, system: &dyn System) -> f64 {
         let ideal = match self {
-            Self::Learned(scorer, start) => {
-                let (score, emphasis) = scorer.judge(path.sight(system));
-                start - score - emphasis
-            }
+            Self::Learned(scorer, start) => start - scorer.importance(path.sight(system)),
             Self::Given(rungs) => {
                 let height = tame(path.given(system));
                 let reached = rungs.partition_point(|rung| rung.height <= height);
@@ -170,7 +167,7 @@ impl<'a> Grower<'a> {
         let (guide, stride, given) = match &split.guide {
             Guide::Learned(score) => {
                 let scorer = score.scorer(system.names());
-                (BoundGuide::Learned(scorer, score.start + score.start_emphasis), score.stride, None)
+                (BoundGuide::Learned(scorer, score.start + score.emphasis.start), score.stride(), None)
             }
             Guide::Given { score, rungs } => (BoundGuide::Given(rungs), 1, Some(&**score)),
         };

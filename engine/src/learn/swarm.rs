@@ -69,7 +69,7 @@ impl Job for Swarm {
         let began = system.effort();
         let mut flyer = Flyer {
             scorer: self.score.scorer(system.names()),
-            stride: self.score.stride,
+            stride: self.score.stride(),
             rng: Rng::new(derive_seed(self.seed, batch)),
             recorder: Recorder::new(&self.score.senses, &start, system),
             deadline: began.saturating_add(self.max_effort),
@@ -167,7 +167,7 @@ impl Flyer<'_> {
                     return Ok(End::Decided(outcome));
                 }
             }
-            let score = self.scorer.judge(path.sight(self.system)).0;
+            let score = self.scorer.score(path.sight(self.system));
             if (score - state.score).abs() > step || self.recorder.stretch(self.system) >= longest {
                 return Ok(End::Moved(path, score));
             }

@@ -1,0 +1,106 @@
+//! Where more runs are worth their cost.
+//!
+//! Equal flow for each run is best only if the outlook changes at the same pace everywhere. In
+//! general the variance is least, for a given cost, when the number of runs in a region goes with
+//! the square root of the variance that one run adds there for each unit of effort. So a long quiet
+//! beginning is run a few times, and shared by many futures.
+
+use serde::{Deserialize, Serialize};
+
+use super::algebra::{Symmetric, dot};
+use super::knob;
+use super::network::{Activity, HINGES, Hinges, Network, Points, Target, thin, weighted};
+
+/// The lowest emphasis. It keeps a quiet region from being starved on thin evidence.
+const LEAST: f64 = -2.5;
+/// The variance of the score that may build up between two looks at it.
+const VARIANCE_PER_LOOK: f64 = 0.3;
+const MAX_STRIDE: f64 = 8.0;
+const SAMPLE: usize = 4000;
+const STEPS: usize = 6;
+
+/// What the stretches that left one node took and how much they changed the chance, each weighted
+/// by its flow.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Turbulence {
+    pub variance: f64,
+    pub events: f64,
+    pub effort: f64,
+}
+
+/// The log of a factor on the number of runs, at most 0, as a second output of the score's network.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(super) struct Emphasis {
+    linear: Vec<f32>,
+    outputs: Hinges,
+    /// Before the first event.
+    pub start: f64,
+    /// How many events apart the score is worth looking at.
+    pub stride: u32,
+}
+
+impl Emphasis {
+    /// A Poisson regression of the variance on the network's inputs and hinges, with effort as the exposure.
+    pub fn fit(network: &Network, points: &Points, nodes: &[Turbulence], start: Turbulence) -> Self {
+        let total = |part: fn(&Turbulence) -> f64| nodes.iter().map(part).sum::<f64>().max(f64::MIN_POSITIVE);
+        let (variance, effort) = (total(|node| node.variance), total(|node| node.effort));
+        // Sampled by variance and by effort alike, so that both quiet and wild places are seen.
+        let share = |node: &Turbulence| node.variance / variance + node.effort / effort;
+        let shares = nodes.iter().enumerate().map(|(point, node)| Target { point, value: 0.0, weight: share(node) });
+        let shares: Vec<Target> = shares.filter(|target| target.weight > 0.0).collect();
+        let sample: Vec<(Vec<f64>, f64, f64)> = (thin(&shares, SAMPLE).into_iter())
+            .map(|Target { point, weight, .. }| {
+                let (row, node) = (points.row(point), &nodes[point]);
+                let inputs = row.iter().copied().chain(network.at(row).hinges).map(f64::from).collect();
+                let scale = weight / share(node);
+                (inputs, scale * node.variance / variance, scale * node.effort / effort)
+            })
+            .collect();
+
+        let size = points.width + HINGES;
+        let mut coefficients = vec![0.0; size];
+        for _ in 0..STEPS {
+            let mut moments = Symmetric::zero(size + 1);
+            for (inputs, variance, effort) in &sample {
+                let rate = dot(&coefficients, inputs).clamp(-20.0, 20.0);
+                let (weight, step) = super::fit::poisson_step(effort * libm::exp(rate), *variance);
+                moments.add_point(weight, inputs, rate + step);
+            }
+            coefficients = (0..size).map(|input| moments.at(size, input)).collect();
+            moments.stiffen(0.0, [0.0].into_iter().chain(std::iter::repeat(knob("ERIDGE", 2e-3))));
+            moments.factor(1e-12).solve(&mut coefficients);
+        }
+
+        // Rates as the variance itself finds them, which is where the steering matters.
+        let mut rates: Vec<(f64, f64)> = sample.iter().map(|(inputs, variance, _)| (dot(&coefficients, inputs), *variance)).collect();
+        rates.sort_by(|a, b| a.0.total_cmp(&b.0));
+        let quantile = |mut rest: f64| {
+            let mut rates = rates.iter().skip_while(|(_, variance)| {
+                rest -= variance;
+                rest > 0.0
+            });
+            rates.next().map_or(0.0, |(rate, _)| *rate)
+        };
+        let (full, typical) = (quantile(knob("REF", 0.25)), quantile(0.5));
+        coefficients[0] -= full;
+        let halves: Vec<f32> = coefficients.iter().map(|coefficient| 0.5 * *coefficient as f32).collect();
+        let per_event = libm::exp(typical) * variance / total(|node| node.events);
+        Self {
+            linear: halves[..points.width].to_vec(),
+            outputs: std::array::from_fn(|hinge| halves[points.width + hinge]),
+            start: limited(0.5 * (libm::log(start.variance / variance * effort / start.effort) - full)),
+            stride: (knob("STRIDE", VARIANCE_PER_LOOK) / per_event).clamp(1.0, MAX_STRIDE) as u32,
+        }
+    }
+
+    #[inline]
+    pub fn at(&self, row: &[f32], activity: &Activity) -> f64 {
+        let linear: f32 = self.linear.iter().zip(row).map(|(coefficient, input)| coefficient * input).sum();
+        limited((linear + weighted(&self.outputs, &activity.hinges)).into())
+    }
+}
+
+#[inline]
+fn limited(emphasis: f64) -> f64 {
+    if emphasis < 0.0 { emphasis.max(LEAST) } else { 0.0 }
+}
