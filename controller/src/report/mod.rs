@@ -1,5 +1,12 @@
 //! The HTML report.
 
+pub mod chart;
+pub mod html;
+pub mod page;
+pub mod plan;
+mod plot;
+pub mod scale;
+
 use fcssc_engine::analysis::{Insight, Question};
 use fcssc_engine::job::Workers;
 
