@@ -18,7 +18,8 @@ use crate::workers;
 
 /// Preloads the runtime into the program alone, not into gdb or its shell, and gives the program
 /// the name that it has under `fcssc run`.
-const WRAPPER: &str = r#"set exec-wrapper bash -c 'LD_PRELOAD=$FCSSC_RUNTIME exec -a "${0##*/}" "$0" "$@"'"#;
+const WRAPPER: &str =
+    r#"set exec-wrapper bash -c 'LD_BIND_NOW=1 LD_PRELOAD=$FCSSC_RUNTIME exec -a "${0##*/}" "$0" "$@"'"#;
 
 /// The runtime handles these itself. It traps at the deciding event, even if that is a crash.
 const QUIET_SIGNALS: &str = "handle SIGSYS SIGSEGV SIGBUS SIGFPE SIGILL SIGVTALRM nostop noprint pass";
