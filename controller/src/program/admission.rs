@@ -87,12 +87,6 @@ fn obstacle(elf: &Elf<'_>) -> Option<String> {
              rebuild it without -fsanitize={flag}, {OR_NATIVE}"
         ));
     }
-    if elf.symbols().iter().any(|symbol| ["GOMP_", "__kmpc_"].iter().any(|omp| symbol.name.starts_with(omp)))
-    {
-        return Some(format!(
-            "uses OpenMP, whose threads wait where fcssc cannot see; rebuild it without -fopenmp, {OR_NATIVE}"
-        ));
-    }
     let go = elf.section(".go.buildinfo");
     go.map(|_| "is a Go program, which schedules its own threads; use --native for plain runs".into())
 }

@@ -29,12 +29,11 @@ fn files_that_cannot_run_are_refused_in_one_line_with_the_fix() {
 #[test]
 fn builds_that_escape_the_runtime_are_refused_by_name() {
     let sandbox = Sandbox::new();
-    let source = sandbox.write("sim.c", "int n;\nint main(void) {\n#pragma omp parallel\nn++;\n}");
+    let source = sandbox.write("sim.c", "int main(void) { return 0; }");
     for (flag, name) in [
         ("-static", "statically linked"),
         ("-static-pie", "statically linked"),
-        ("-shared", "library"),
-        ("-fopenmp", "OpenMP"),
+        ("-shared -fPIC", "library"),
         ("-fsanitize=address", "AddressSanitizer"),
         ("-fsanitize=thread", "ThreadSanitizer"),
     ] {
