@@ -26,7 +26,9 @@ pub fn scan(lines: &mut Lines<'_>, file: TraceSource<'_>, sink: &mut Sink<'_>) -
             continue;
         }
         scanner.line = number;
-        match serde_json::from_str(line) {
+        match serde_json::from_str(line)
+            .or_else(|error| serde_json::from_str(&with_quoted_numbers(line)).or(Err(error)))
+        {
             Ok(value) => scanner.take(&value)?,
             Err(error) => {
                 let text = error.to_string();
@@ -39,6 +41,12 @@ pub fn scan(lines: &mut Lines<'_>, file: TraceSource<'_>, sink: &mut Sink<'_>) -
         }
     }
     Ok(())
+}
+
+/// Python writes the numbers that JSON lacks as bare words.
+fn with_quoted_numbers(line: &str) -> String {
+    let quote = |line: String, word| line.replace(&format!("\":{word}"), &format!("\":\"{word}\""));
+    ["NaN", "Infinity", "-Infinity"].into_iter().fold(line.replace("\": ", "\":"), quote)
 }
 
 /// How many different lists of fields are remembered.

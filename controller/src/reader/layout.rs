@@ -20,7 +20,7 @@ pub enum Layout {
 }
 
 pub fn is_comment(line: &str) -> bool {
-    line.starts_with('#') || line.starts_with("//")
+    ["#", "//", "```"].iter().any(|mark| line.starts_with(mark))
 }
 
 impl Layout {

@@ -128,7 +128,11 @@ impl Lines<'_> {
             };
         let line = str::from_utf8(bytes).unwrap_or_else(|_| {
             self.first_guess.get_or_insert(self.number);
-            self.line = WINDOWS_1252.decode_without_bom_handling(bytes).0.into_owned();
+            self.line.clear();
+            for piece in bytes.utf8_chunks() {
+                self.line.push_str(piece.valid());
+                self.line.push_str(&WINDOWS_1252.decode_without_bom_handling(piece.invalid()).0);
+            }
             &self.line
         });
         Ok(Some((self.number, line.trim_start_matches('\u{feff}').trim_end_matches('\x1a'))))

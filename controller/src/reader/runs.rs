@@ -8,7 +8,7 @@ use super::columns::Role;
 use super::layout::Layout;
 use super::lines::excerpt;
 use super::stragglers::{EPOCH, Stragglers};
-use super::time::Time;
+use super::time::{Starts, Time};
 use super::{Item, Record, Row, TraceSource};
 use crate::error::Error;
 
@@ -17,9 +17,6 @@ const MAX_NAMES: usize = 100_000;
 
 /// The symbol of a row that has none.
 const UNNAMED: &str = "event";
-
-/// So many runs that each begin later than the one before are taken to share a clock.
-const SHARED_CLOCK_RUNS: u64 = 8;
 
 struct Run {
     /// The latest event.
@@ -49,9 +46,7 @@ pub struct Runs<'a> {
     stragglers: Option<Stragglers>,
     rows: u64,
     segment: u64,
-    runs: u64,
-    /// The time of the latest run's first event, as long as each run has begun later than the last.
-    rising_start: Option<f64>,
+    starts: Starts,
 }
 
 impl<'a> Runs<'a> {
@@ -61,8 +56,8 @@ impl<'a> Runs<'a> {
         visit: &'a mut dyn FnMut(Record<'_>) -> Result<(), Error>,
     ) -> Self {
         let needed: Vec<_> = file.needs.variables.iter().map(|name| names.variables.intern(name)).collect();
-        let (slots, free, open, waiting, stragglers) = Default::default();
-        let (set, rising_start) = (vec![false; needed.len()], Some(f64::NEG_INFINITY));
+        let (slots, free, open, waiting, stragglers, starts) = Default::default();
+        let set = vec![false; needed.len()];
         Self {
             file,
             names,
@@ -76,8 +71,7 @@ impl<'a> Runs<'a> {
             stragglers,
             rows: 0,
             segment: 0,
-            runs: 0,
-            rising_start,
+            starts,
         }
     }
 
@@ -114,9 +108,9 @@ impl<'a> Runs<'a> {
         if is_alone && matches!(self.file.layout, Layout::Table(table) if !table.has(Role::Run)) {
             warn("single-run", "has no `run` column, so it is read as one run; see --run-column");
         }
-        if self.runs >= SHARED_CLOCK_RUNS && self.rising_start.is_some() {
-            let cause = "has runs that each begin later than the one before, but time bounds count from 0; if the \
-                         runs share one clock, use --relative-time";
+        if self.starts.suggest_shared_clock() {
+            let cause = "has runs that begin long after time 0, from which time bounds count; if the runs share \
+                         one clock, use --relative-time, and have a spreadsheet write dates as dates";
             warn("shared-clock", cause);
         }
         Ok(warnings)
@@ -147,6 +141,7 @@ impl<'a> Runs<'a> {
             self.set[variable] = true;
         }
         let last = row.last == Some(true);
+        self.starts.observe(run.event, time);
         run.event = Event { symbol, index: run.event.index + 1, time, thread: row.thread, last };
         run.held = row.last.is_none() && [Symbol::EXIT, Symbol::CRASH, Symbol::DEADLOCK].contains(&symbol);
         run.epoch = epoch;
@@ -173,9 +168,6 @@ impl<'a> Runs<'a> {
         // Where times only put the events in order, neither their unit nor their origin matters.
         let is_relative = !self.file.needs.time || time.map(Time::is_absolute).transpose()? == Some(true);
         let origin = time.filter(|_| is_relative || self.file.args.relative_time);
-        let start = time.map_or(Ok(0.0), |time| time.since(origin))?;
-        self.rising_start = self.rising_start.filter(|&before| start > before).and(Some(start));
-        self.runs += 1;
         let event = Event { symbol: Symbol::EXIT, index: 0, time: 0.0, thread: 0, last: false };
         let values = vec![0.0; self.needed.iter().map(|variable| variable.index() + 1).max().unwrap_or(0)];
         let run = Run { event, values, origin, held: false, epoch: 0 };

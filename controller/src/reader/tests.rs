@@ -96,6 +96,12 @@ fn layouts_and_spellings_change_nothing() {
 }
 
 #[test]
+fn json_may_hold_the_numbers_that_it_lacks() {
+    let content = b"{\"symbol\": \"a\", \"x\": -Infinity}\n{\"symbol\":\"b\",\"x\":\"NaN\"}";
+    assert_eq!(read("log", content, false).unwrap().0, ["a@0=-inf b@0=NaN"]);
+}
+
+#[test]
 fn plain_text_has_a_trace_on_each_line() {
     let (runs, _) = read("log.txt", b"# two\nrun  exit \"a b\" crash\n\ntime, 7a;b\n", false).unwrap();
     assert_eq!(runs, ["run@0=0 exit@0=0 a b@0=0 crash@0=0!", "time@0=0 7a@0=0 b@0=0"]);

@@ -1,5 +1,6 @@
 //! Times as they are written: numbers, with or without a unit, and dates.
 
+use fcssc_engine::Event;
 use jiff::civil::Date;
 
 use super::lines::excerpt;
@@ -22,6 +23,36 @@ pub enum Time {
     Date([Option<i128>; 2]),
     /// `hh:mm:ss` in nanoseconds: a time of day, unless a run begins within the hour 0.
     Clock(i128),
+}
+
+/// When the runs of a file begin, which may betray that their times do not count from their starts.
+#[derive(Debug, Default)]
+pub struct Starts {
+    runs: u64,
+    /// How many began later than the run before them.
+    later: u64,
+    previous: f64,
+    earliest: f64,
+    /// The longest wait between two events of a run.
+    longest_wait: f64,
+}
+
+impl Starts {
+    /// Takes in an event at `time`, which follows `before` in its run.
+    pub fn observe(&mut self, before: Event, time: f64) {
+        if before.index > 0 {
+            self.longest_wait = self.longest_wait.max(time - before.time);
+            return;
+        }
+        self.earliest = if self.runs == 0 { time } else { self.earliest.min(time) };
+        self.later += u64::from(self.runs > 0 && time > self.previous);
+        (self.runs, self.previous) = (self.runs + 1, time);
+    }
+
+    pub fn suggest_shared_clock(&self) -> bool {
+        self.runs >= 8 && self.later + 1 == self.runs
+            || self.longest_wait > 0.0 && self.earliest > 1000.0 * self.longest_wait
+    }
 }
 
 impl Unit {

@@ -58,29 +58,41 @@ impl Condition {
                 let value = variable.read(scene.values);
                 (low <= value) & (value <= high)
             }
-            _ => self.settle(scene, answers) == Ok(true),
+            _ => self.compound_holds(scene, answers),
         }
     }
 
-    /// Its truth, or else a nested test on whose missing answer that depends.
-    pub fn settle(&self, scene: &Scene<'_>, answers: Answers) -> Result<bool, usize> {
+    fn compound_holds(&self, scene: &Scene<'_>, answers: Answers) -> bool {
         match self {
-            Self::Symbol(_) | Self::Within(..) => Ok(self.holds(scene, answers)),
-            Self::Compare(left, relation, right) => Ok(relation.holds(left.value(scene), right.value(scene))),
-            Self::Not(inner) => inner.settle(scene, answers).map(|holds| !holds),
+            Self::Symbol(_) | Self::Within(..) => self.holds(scene, answers),
+            Self::Compare(left, relation, right) => relation.holds(left.value(scene), right.value(scene)),
+            Self::Not(inner) => !inner.holds(scene, answers),
             Self::Junction(all, operands) => {
-                let mut result = Ok(*all);
+                // Counting is quicker than stopping early, which random runs make unpredictable.
+                let holding = operands.iter().filter(|operand| operand.holds(scene, answers)).count();
+                holding >= if *all { operands.len() } else { 1 }
+            }
+            Self::Complete(index) => scene.aggregates[*index].is_complete(),
+            Self::Test(test) => answers.holding >> test & 1 == 1,
+        }
+    }
+
+    /// A nested test on whose missing answer its truth depends.
+    pub fn open_test(&self, scene: &Scene<'_>, answers: Answers) -> Option<usize> {
+        match self {
+            Self::Test(test) => (answers.known >> test & 1 == 0).then_some(*test),
+            Self::Not(inner) => inner.open_test(scene, answers),
+            Self::Junction(all, operands) => {
+                let mut open = None;
                 for operand in operands {
-                    match operand.settle(scene, answers) {
-                        Ok(holds) if holds != *all => return Ok(holds),
-                        other => result = result.and(other),
+                    match operand.open_test(scene, answers) {
+                        None if operand.holds(scene, answers) != *all => return None,
+                        test => open = open.or(test),
                     }
                 }
-                result
+                open
             }
-            Self::Complete(index) => Ok(scene.aggregates[*index].is_complete()),
-            Self::Test(test) if answers.known >> test & 1 == 0 => Err(*test),
-            Self::Test(test) => Ok(answers.holding >> test & 1 == 1),
+            _ => None,
         }
     }
 
@@ -92,7 +104,8 @@ impl Condition {
                 let gaps = operands.iter().map(|operand| operand.gap(wanted, scene));
                 if *all == wanted { gaps.sum() } else { gaps.fold(f64::INFINITY, f64::min) }
             }
-            _ if self.settle(scene, Answers::default()) == Ok(wanted) => 0.0,
+            Self::Test(_) => 1.0,
+            _ if self.holds(scene, Answers::default()) == wanted => 0.0,
             Self::Within(_, low, high) if low == high && !wanted => 1.0,
             Self::Within(variable, low, high) => {
                 let value = variable.read(scene.values);
@@ -102,7 +115,7 @@ impl Condition {
                 (Relation::Unequal, true) | (Relation::Equal, false) => 1.0,
                 _ => (left.value(scene) - right.value(scene)).abs(),
             },
-            Self::Symbol(_) | Self::Complete(_) | Self::Test(_) => 1.0,
+            Self::Symbol(_) | Self::Complete(_) => 1.0,
         };
         if gap.is_finite() { gap } else { 1.0 }
     }

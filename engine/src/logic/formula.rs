@@ -70,6 +70,7 @@ pub enum Frequency {
 
 impl Bound {
     /// The events or seconds allowed.
+    #[inline]
     pub fn length(self) -> f64 {
         match self {
             Self::None => f64::INFINITY,
@@ -82,6 +83,7 @@ impl Bound {
     ///
     /// Clocks are sums of rounded numbers, so times get a little slack: an event at 0.1 + 0.2
     /// seconds is within 0.3 seconds, and so is the 3000th step of 0.1 ms.
+    #[inline]
     pub(super) fn limit(self, index: u64, time: f64) -> f64 {
         match self {
             Self::Seconds(seconds) => (time + seconds) * (1.0 + 2e-13),

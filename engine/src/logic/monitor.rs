@@ -22,8 +22,9 @@ pub struct Monitor {
     pub(super) state: Rc<State>,
     pub(super) clocks: Clocks,
     pub(super) aggregates: Vec<Aggregate>,
-    /// The truth values of the conditions for which the state is known to stay as it is.
-    idle_letter: Option<u64>,
+    /// A bit for each letter below 64 that is known to change nothing. A letter is the truth values of
+    /// the conditions at an event.
+    idle_letters: u64,
 }
 
 #[derive(Debug)]
@@ -73,7 +74,7 @@ impl Clone for Monitor {
             state: Rc::clone(&self.state),
             clocks: Clocks { limits: self.clocks.limits.clone(), spare: Vec::new(), ..self.clocks },
             aggregates: self.aggregates.clone(),
-            idle_letter: self.idle_letter,
+            idle_letters: self.idle_letters,
         }
     }
 
@@ -84,7 +85,7 @@ impl Clone for Monitor {
         self.clocks.earliest_index = source.clocks.earliest_index;
         self.clocks.earliest_time = source.clocks.earliest_time;
         self.aggregates.clone_from(&source.aggregates);
-        self.idle_letter = source.idle_letter;
+        self.idle_letters = source.idle_letters;
     }
 }
 
@@ -101,7 +102,7 @@ impl Monitor {
         clocks.follow(&entry, 0, 0.0);
         let aggregates = vec![Aggregate::default(); plan.aggregators.len()];
         let shared = Rc::new(Shared { plan, automaton: RefCell::new(automaton) });
-        let mut monitor = Self { shared, state: entry.target, clocks, aggregates, idle_letter: None };
+        let mut monitor = Self { shared, state: entry.target, clocks, aggregates, idle_letters: 0 };
         monitor.expire(false, 0.0);
         monitor
     }
@@ -175,9 +176,9 @@ impl Monitor {
         let (plan, scene) = (self.plan(), Scene { event, values, aggregates: &self.aggregates });
         let pending = self.state.clauses.iter().flatten();
         let read = pending.fold(0, |bits, instance| bits | plan.conditions_read(instance.operator));
-        let needed =
+        let mut needed =
             plan.conditions.iter().enumerate().filter(|(index, _)| event.last || read >> index & 1 == 1);
-        needed.into_iter().find_map(|(_, condition)| condition.settle(&scene, answers).err())
+        needed.find_map(|(_, condition)| condition.open_test(&scene, answers))
     }
 
     /// The second half of a step.
@@ -187,11 +188,11 @@ impl Monitor {
         let conditions = self.shared.plan.conditions.iter().rev();
         let letter =
             conditions.fold(0, |bits, condition| bits << 1 | u64::from(condition.holds(&scene, answers)));
+        let bit = if letter < 64 { 1 << letter } else { 0 };
         if event.last {
             self.follow(Input::Last(letter), event.index, event.time);
-        } else if self.idle_letter != Some(letter) {
-            let idle = self.follow(Input::Event(letter), event.index, event.time);
-            self.idle_letter = idle.then_some(letter);
+        } else if self.idle_letters & bit == 0 && self.follow(Input::Event(letter), event.index, event.time) {
+            self.idle_letters |= bit;
         }
         if event.index as f64 >= self.clocks.earliest_index {
             self.expire(false, event.index as f64);
@@ -226,7 +227,7 @@ impl Monitor {
             })
         });
         let Some(target) = target else { return true };
-        (self.state, self.idle_letter) = (target, None);
+        (self.state, self.idle_letters) = (target, 0);
         if let Some(twin) = self.clocks.twin {
             self.follow(Input::Merge(twin), index, time);
         }
