@@ -117,7 +117,11 @@ impl Goal {
                  is within {} of the threshold, and elsewhere err in at most {:e} of the runs",
                 self.nested_indifference, self.nested_error
             );
-            caveats.push(Warning::new("nested-tests", message));
+            let stopped = match (self.stop_probability, self.stop_horizon) {
+                (Some(_), None) => "; without --stop-horizon, they speak of runs that are stopped too",
+                _ => "",
+            };
+            caveats.push(Warning::new("nested-tests", message + stopped));
         }
         if let (Some(stop), [lower, upper]) = (self.stop_probability, self.stopped())
             && (lower || upper)

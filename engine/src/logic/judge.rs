@@ -89,16 +89,19 @@ impl Judge {
     /// Like [`Self::step`], for an event that someone else has just advanced the system to.
     #[inline]
     pub fn observe(&mut self, system: &mut dyn System, event: Event) -> Result<Option<Outcome>, Fault> {
-        self.event = event;
+        // Copied as a whole, padding included, the event would stall the processor for 6 ns.
+        let Event { symbol, index, time, thread, last } = event;
+        let own = &mut self.event;
+        (own.symbol, own.index, own.time, own.thread, own.last) = (symbol, index, time, thread, last);
         let mut verdict = if self.rules.tests.is_empty() {
-            self.monitor.step(&event, system.values())
+            self.monitor.step(&self.event, system.values())
         } else {
             let Some(answers) = self.run_tests(system)? else { return Ok(Some(Outcome::Undecided)) };
-            self.monitor.consume(&event, system.values(), answers)
+            self.monitor.consume(&self.event, system.values(), answers)
         };
         if let Some(stop) = self.rules.stop_probability
             && verdict.is_none()
-            && Rng::new(side_seed(system, event.index, 0)).uniform() < stop
+            && Rng::new(side_seed(system, index, 0)).uniform() < stop
         {
             verdict = self.monitor.stop();
         }
@@ -106,7 +109,7 @@ impl Judge {
             return Ok(Some(verdict.into()));
         }
         self.monitor.overflow().map_or(Ok(()), Err)?;
-        Ok((event.index >= self.rules.max_events).then_some(Outcome::Undecided))
+        Ok((index >= self.rules.max_events).then_some(Outcome::Undecided))
     }
 
     /// Makes the run of a recipe again and judges it, from the state before the first event. `watch`

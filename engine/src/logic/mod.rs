@@ -21,6 +21,7 @@ mod parser;
 mod plan;
 mod property;
 mod spelling;
+mod template;
 #[cfg(test)]
 mod tests;
 
@@ -33,3 +34,4 @@ pub use lexer::ParseError;
 pub use monitor::Monitor;
 pub use property::{Property, Query, Threshold};
 pub use spelling::unknown_names;
+pub use template::Template;

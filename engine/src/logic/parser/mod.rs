@@ -4,6 +4,8 @@ mod formulas;
 mod numbers;
 mod terms;
 
+pub(super) use numbers::in_seconds;
+
 use std::ops::Range;
 
 use super::lexer::{self, ParseError, Token};

@@ -10,7 +10,7 @@ const MAX_EVENTS: f64 = 1e15;
 /// A strict time bound is shortened by this factor, which outweighs the slack of time limits.
 const JUST_BELOW: f64 = 1.0 - 1e-9;
 
-fn in_seconds(value: f64, unit: &str) -> Option<f64> {
+pub fn in_seconds(value: f64, unit: &str) -> Option<f64> {
     Some(match unit {
         "ns" => value / 1e9,
         "us" | "µs" | "μs" => value / 1e6,
