@@ -6,6 +6,9 @@ use std::env;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
+/// Every event crosses between the runtime and the engine, so a release optimises them as one.
+const RELEASE: &[(&str, &str)] = &[("CARGO_PROFILE_RUNTIME_LTO", "fat"), ("CARGO_INCREMENTAL", "0")];
+
 fn main() {
     let variable = |name| env::var_os(name).unwrap_or_else(|| panic!("Cargo sets {name}"));
     let workspace = Path::new(&variable("CARGO_MANIFEST_DIR")).join("..");
@@ -13,12 +16,15 @@ fn main() {
         println!("cargo::rerun-if-changed={}", workspace.join(input).display());
     }
 
-    // OUT_DIR is TARGET/PROFILE/build/PACKAGE/out. One folder serves all the outer profiles.
+    // OUT_DIR is TARGET/PROFILE/build/PACKAGE/out.
     let out = PathBuf::from(variable("OUT_DIR"));
-    let target = out.ancestors().nth(4).unwrap_or(&out).join("embedded");
+    let (folder, tuning) =
+        if variable("PROFILE") == "release" { ("embedded-release", RELEASE) } else { ("embedded", &[][..]) };
+    let target = out.ancestors().nth(4).unwrap_or(&out).join(folder);
     let status = Command::new(variable("CARGO"))
         .args(["build", "--package", "fcssc-runtime", "--profile", "runtime", "--target-dir"])
         .arg(&target)
+        .envs(tuning.iter().copied())
         .current_dir(&workspace)
         .env_remove("RUSTC_WORKSPACE_WRAPPER")
         .env_remove("CARGO_BUILD_TARGET")

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::rc::Rc;
 use std::sync::atomic::{AtomicPtr, Ordering::Relaxed};
 
-use fcssc_engine::{Step, Warning};
+use fcssc_engine::Warning;
 
 use crate::calls::globals::Globals;
 use crate::calls::output::Output;
@@ -13,6 +13,7 @@ use crate::kernel::disk::Disk;
 use crate::memory::pages::Pages;
 use crate::names::NameTable;
 use crate::post_mortem::Symbols;
+use crate::run::Pause;
 use crate::threads::stacks::Layout;
 use crate::world::World;
 
@@ -43,8 +44,7 @@ pub struct Host {
     /// The engine is running, and so calls of libc and the kernel are our own.
     pub in_engine: bool,
     pub engine_stack: usize,
-    /// Why the program gave way to the engine; `None` at a possible root.
-    pub report: Option<Step>,
+    pub pause: Pause,
     pub deadline: f64,
     /// How often the engine has resumed the program.
     pub resumptions: u64,
@@ -84,13 +84,20 @@ static HOST: AtomicPtr<Host> = AtomicPtr::new(std::ptr::null_mut());
 #[inline(always)]
 pub fn host() -> &'static mut Host {
     #[cold]
-    fn create() -> *mut Host {
-        HOST.store(Box::into_raw(Box::default()), Relaxed);
-        HOST.load(Relaxed)
+    #[inline(never)]
+    fn create() -> &'static mut Host {
+        let host = Box::leak(Box::default());
+        HOST.store(host, Relaxed);
+        host
     }
-    let host = HOST.load(Relaxed);
-    // SAFETY: only one fiber runs at a time, and callers keep to the rule above.
-    unsafe { &mut *if host.is_null() { create() } else { host } }
+    existing_host().unwrap_or_else(create)
+}
+
+/// `None` only until the first call into the runtime, which may come before any constructor has run.
+#[inline(always)]
+pub fn existing_host() -> Option<&'static mut Host> {
+    // SAFETY: only one fiber runs at a time, and callers keep to the rule of `host`.
+    unsafe { HOST.load(Relaxed).as_mut() }
 }
 
 /// The same rule holds as for [`host`].

@@ -49,16 +49,19 @@ impl Default for Cache {
 
 impl Cache {
     #[inline(always)]
+    fn cached(&self, name: *const c_char) -> Option<u32> {
+        let (address, id) = self.by_address[name as usize % CACHED_ADDRESSES];
+        (address == name as usize).then_some(id)
+    }
+
+    #[inline(always)]
     fn by_address<Id: Copy + From<u32> + Into<u32>>(
         &mut self,
         name: *const c_char,
         interner: &mut Interner<Id>,
         constants: &[Range<usize>],
     ) -> Id {
-        match self.by_address[name as usize % CACHED_ADDRESSES] {
-            (address, id) if address == name as usize => id.into(),
-            _ => self.read(name, interner, constants),
-        }
+        self.cached(name).map_or_else(|| self.read(name, interner, constants), Id::from)
     }
 
     #[inline(never)]
@@ -119,6 +122,11 @@ impl NameTable {
     #[inline(always)]
     pub fn variable(&mut self, name: *const c_char) -> Variable {
         self.variables.by_address(name, &mut self.names.variables, &self.constants)
+    }
+
+    #[inline(always)]
+    pub fn cached_variable(&self, name: *const c_char) -> Option<Variable> {
+        self.variables.cached(name).map(Variable)
     }
 
     #[inline(always)]

@@ -3,10 +3,11 @@
 use std::ffi::CStr;
 use std::ops::Range;
 
-use fcssc_engine::{Step, Symbol};
+use fcssc_engine::Symbol;
 
 use crate::kernel::Pointer;
 use crate::memory::objects;
+use crate::run::Pause;
 use crate::threads::{State, Thread, Wait, stacks};
 use crate::world::World;
 
@@ -19,8 +20,7 @@ pub enum Crash {
 }
 
 pub fn describe(world: &World) -> Option<String> {
-    let Some(Step::Event(event)) = world.progress.end else { return None };
-    if event.symbol == Symbol::DEADLOCK {
+    if world.progress.end? == Pause::Event(Symbol::DEADLOCK) {
         let symbols = Symbols::read();
         let mut threads: Vec<_> = world.threads.all.iter().collect();
         threads.sort_by_key(|thread| thread.number);
@@ -37,7 +37,7 @@ pub fn describe(world: &World) -> Option<String> {
         Crash::StackOverflow => "overflowed its stack (SIGSEGV)".into(),
         Crash::BadFree => "freed memory twice, or memory that malloc had not given it (SIGABRT)".into(),
     };
-    Some(format!("thread {} {cause}", event.thread))
+    Some(format!("thread {} {cause}", world.threads.all[world.threads.current as usize].number))
 }
 
 pub fn signal_name(signal: i32) -> String {

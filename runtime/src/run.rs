@@ -1,7 +1,7 @@
 //! The program's side of a run: what every call into the runtime does, and how the engine gets its turn.
 
+use fcssc_engine::Symbol;
 use fcssc_engine::chance::Chance;
-use fcssc_engine::{Event, Step, Symbol, Variable};
 
 use crate::calls::globals;
 use crate::channel::refuse;
@@ -18,6 +18,17 @@ pub const HEAVY: u64 = 8;
 /// A run that does this much work without an event has stalled.
 const PATIENCE: u64 = 1 << 28;
 
+/// Why the program gives way to the engine.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub enum Pause {
+    /// Runs may start from here.
+    #[default]
+    Root,
+    Event(Symbol),
+    Deadline,
+    Stalled,
+}
+
 /// Begins every call into the runtime.
 #[inline(always)]
 pub fn enter(work: u64) {
@@ -32,7 +43,7 @@ pub fn enter(work: u64) {
 fn check() {
     let progress = &mut world().progress;
     if progress.work - progress.work_at_event >= PATIENCE {
-        end(Step::Stalled);
+        end(Pause::Stalled);
     }
     if host().globals.is_watching() {
         globals::report_changes();
@@ -59,7 +70,7 @@ pub fn leave_setup() {
 
 #[cold]
 pub fn pause_at_root() {
-    pause(None);
+    pause(Pause::Root);
 }
 
 /// The run's chance, for a draw on the program's behalf.
@@ -101,12 +112,12 @@ pub fn switch(save: *mut usize, to: usize) {
 
 /// Gives way to the engine until it resumes this run, or a copy of it.
 #[inline(always)]
-pub fn pause(report: Option<Step>) {
+pub fn pause(reason: Pause) {
     let shared = host();
     if shared.stage == Stage::Loading {
         refuse("waits or emits in the constructor of a shared library");
     }
-    shared.report = report;
+    shared.pause = reason;
     shared.in_engine = true;
     if shared.world.threads.current != MAIN {
         stacks::adopt(MAIN);
@@ -119,7 +130,7 @@ pub fn pause(report: Option<Step>) {
 
 /// The engine's half of [`pause`].
 #[inline(always)]
-pub fn resume() -> Option<Step> {
+pub fn resume() -> Pause {
     let shared = host();
     shared.in_engine = false;
     shared.resumptions += 1;
@@ -128,11 +139,11 @@ pub fn resume() -> Option<Step> {
     }
     // SAFETY: the current thread is paused, or has been prepared and has not started.
     unsafe { machine::switch(&raw mut shared.engine_stack, shared.world.threads.running().stack_pointer) };
-    host().report
+    host().pause
 }
 
 #[inline(always)]
-fn next_event(symbol: Symbol, last: bool) -> Step {
+fn count_event() {
     leave_setup();
     let shared = host();
     let progress = &mut shared.world.progress;
@@ -141,42 +152,40 @@ fn next_event(symbol: Symbol, last: bool) -> Step {
     if shared.trap_at == Some(progress.events) && shared.stage == Stage::Running {
         machine::breakpoint();
     }
-    let thread = shared.world.threads.running().number;
-    Step::Event(Event { symbol, index: progress.events, time: progress.seconds, thread, last })
 }
 
 #[inline(always)]
 pub fn emit(symbol: Symbol) {
-    let event = next_event(symbol, false);
+    count_event();
     if world().progress.events == 1 {
         globals::at_first_event();
     }
-    pause(Some(event));
+    pause(Pause::Event(symbol));
 }
 
-fn end(step: Step) -> ! {
+fn end(reason: Pause) -> ! {
     leave_setup();
-    world().progress.end = Some(step);
-    pause(Some(step));
+    world().progress.end = Some(reason);
+    pause(reason);
     unreachable!("a run that has ended is not resumed")
 }
 
-fn end_with(symbol: Symbol, name: &str) -> ! {
-    host().names.symbol_named(name);
-    end(next_event(symbol, true))
+fn end_with(name: &str) -> ! {
+    count_event();
+    end(Pause::Event(host().names.symbol_named(name)))
 }
 
 pub fn exit(status: i32) -> ! {
     enter(HEAVY);
     crate::calls::output::finish_line();
     let variable = host().names.variable_named("exit_code");
-    debug_assert_eq!(variable, Variable::EXIT_CODE);
+
     world().set(variable, (status & 0xff).into());
-    end_with(Symbol::EXIT, "exit")
+    end_with("exit")
 }
 
 pub fn deadlock() -> ! {
-    end_with(Symbol::DEADLOCK, "deadlock")
+    end_with("deadlock")
 }
 
 /// May be called on the signal stack, which no checkpoint holds, so the run must not pause before it ends.
@@ -186,5 +195,5 @@ pub fn crash(crash: Crash) -> ! {
     }
     globals::read_watched();
     world().progress.crash = Some(crash);
-    end_with(Symbol::CRASH, "crash")
+    end_with("crash")
 }

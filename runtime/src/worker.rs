@@ -10,11 +10,14 @@ use fcssc_engine::{Change, Checkpoint, Event, Facts, Fault, Names, Recipe, Step,
 use crate::checkpoint::{History, Keeper, State};
 use crate::host::{Stage, host, world};
 use crate::memory::objects;
+use crate::post_mortem;
+use crate::run::{self, Pause};
 use crate::threads::stacks;
-use crate::{post_mortem, run};
+use crate::world::{Progress, World};
 
-/// A program that could call `smc_snapshot`, but has not after this many events, is taken not to.
-const LONGEST_SETUP: u64 = 2_000_000;
+/// A program that could call `smc_snapshot`, but has not after so many events or so much work, is taken not to.
+const SETUP_EVENTS: u64 = 5_000_000;
+const SETUP_WORK: u64 = 1 << 30;
 /// The effort of going back to a checkpoint, apart from one unit for each thread.
 const RESTORE_EFFORT: u64 = 12;
 
@@ -83,8 +86,8 @@ impl Worker {
 /// Runs on until `smc_snapshot`, and says whether it came.
 fn find_snapshot() -> bool {
     host().stage = Stage::Probe;
-    while world().progress.end.is_none() && world().progress.events < LONGEST_SETUP {
-        if run::resume().is_none() {
+    while matches!(world().progress, Progress { end: None, events: ..SETUP_EVENTS, work: ..SETUP_WORK, .. }) {
+        if run::resume() == Pause::Root {
             let uses = &host().setup_uses;
             if uses.chance {
                 host().warn(
@@ -124,22 +127,27 @@ impl System for Worker {
         if progress.seconds > deadline {
             return Ok(Step::Deadline);
         }
-        let step = match progress.end {
-            None => {
-                let before = progress.work;
-                host().deadline = deadline;
-                let step = run::resume().expect("roots are only reported at launch");
-                self.spent.effort += (world().progress.work - before) / run::HEAVY;
-                step
-            }
-            Some(Step::Event(last)) => {
-                progress.events += 1;
-                Step::Event(Event { index: progress.events, ..last })
-            }
-            Some(step) => step,
+        let pause = if let Some(end) = progress.end {
+            progress.events += u64::from(end != Pause::Stalled);
+            end
+        } else {
+            let before = progress.work;
+            host().deadline = deadline;
+            let pause = run::resume();
+            self.spent.effort += (world().progress.work - before) / run::HEAVY;
+            pause
         };
-        self.spent.events += u64::from(matches!(step, Step::Event(_)));
-        Ok(step)
+        Ok(match pause {
+            Pause::Event(symbol) => {
+                let World { progress, threads, .. } = world();
+                let (thread, last) = (threads.running().number, progress.end.is_some());
+                self.spent.events += 1;
+                Step::Event(Event { symbol, index: progress.events, time: progress.seconds, thread, last })
+            }
+            Pause::Deadline => Step::Deadline,
+            Pause::Stalled => Step::Stalled,
+            Pause::Root => unreachable!("roots are found at launch"),
+        })
     }
 
     fn values(&self) -> &[f64] {

@@ -3,13 +3,14 @@
 use std::ffi::c_void;
 use std::rc::Rc;
 
+use fcssc_engine::Variable;
 use fcssc_engine::chance::Chance;
-use fcssc_engine::{Step, Variable};
 
 use crate::calls::locals::Locals;
 use crate::kernel::files::Files;
 use crate::kernel::signals::Handlers;
 use crate::post_mortem::Crash;
+use crate::run::Pause;
 use crate::threads::Threads;
 use crate::time::Time;
 
@@ -30,8 +31,8 @@ pub struct Progress {
     pub draws: u64,
     /// The amount of work at which a call next needs a closer look.
     pub next_check: u64,
-    /// The step that repeats for ever, once there is one.
-    pub end: Option<Step>,
+    /// How the run ended, once it has.
+    pub end: Option<Pause>,
     pub crash: Option<Crash>,
     /// The program's own generators are due for fresh seeds.
     pub reseeded: bool,
@@ -66,20 +67,20 @@ pub struct World {
 }
 
 impl World {
-    #[inline]
-    pub fn set(&mut self, variable: Variable, value: f64) {
-        match (self.values.get_mut(variable.index()), self.is_set.get_mut(variable.index())) {
-            (Some(place), Some(is_set)) => (*place, *is_set) = (value, true),
-            _ => self.set_new(variable, value),
-        }
+    /// Sets a variable that has its place already.
+    #[inline(always)]
+    pub fn set_known(&mut self, variable: Variable, value: f64) -> bool {
+        let places = self.values.get_mut(variable.index()).zip(self.is_set.get_mut(variable.index()));
+        places.map(|(place, is_set)| (*place, *is_set) = (value, true)).is_some()
     }
 
-    #[cold]
-    fn set_new(&mut self, variable: Variable, value: f64) {
-        self.values.resize(variable.index(), 0.0);
-        self.is_set.resize(variable.index(), false);
-        self.values.push(value);
-        self.is_set.push(true);
+    pub fn set(&mut self, variable: Variable, value: f64) {
+        if !self.set_known(variable, value) {
+            self.values.resize(variable.index(), 0.0);
+            self.is_set.resize(variable.index(), false);
+            self.values.push(value);
+            self.is_set.push(true);
+        }
     }
 
     pub fn seldom_mut(&mut self) -> &mut Seldom {

@@ -4,7 +4,7 @@ use std::ffi::{CStr, c_char, c_int, c_void};
 
 use super::{clock, globals, random};
 use crate::channel::give_up;
-use crate::host::{Stage, host, world};
+use crate::host::{Host, Stage, existing_host, host, world};
 use crate::run::{self, LIGHT};
 use crate::threads::{scheduler, spin};
 use crate::time::Time;
@@ -54,10 +54,23 @@ extern "C" fn emit(name: Name) {
     scheduler::preempt();
 }
 
+/// The commonest call of all. Its usual case calls nothing, and so needs no frame.
 extern "C" fn set(name: Name, value: f64) {
-    run::enter(LIGHT);
-    let shared = host();
-    shared.world.set(shared.names.variable(name), value);
+    #[cold]
+    #[inline(never)]
+    extern "C" fn set_slowly(name: Name, value: f64) {
+        run::enter(LIGHT);
+        world().set(host().names.variable(name), value);
+    }
+    if let Some(Host { world, names, .. }) = existing_host()
+        && let Some(variable) = names.cached_variable(name)
+        && world.progress.work < world.progress.next_check
+        && world.set_known(variable, value)
+    {
+        world.progress.work += LIGHT;
+    } else {
+        set_slowly(name, value);
+    }
 }
 
 extern "C" fn advance(seconds: f64) {

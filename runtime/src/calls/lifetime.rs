@@ -1,6 +1,7 @@
 //! The beginning and the end of a thread.
 
-use std::ffi::{c_int, c_void};
+use std::cell::Cell;
+use std::ffi::{c_char, c_int, c_void};
 
 use libc::{clockid_t, pthread_attr_t, timespec};
 
@@ -15,6 +16,8 @@ use crate::time::Time;
 
 unsafe extern "C" {
     fn pthread_attr_getdetachstate(attributes: *const pthread_attr_t, state: &mut c_int) -> c_int;
+    #[link_name = "strerror_r"]
+    fn gnu_strerror_r(number: c_int, buffer: *mut c_char, size: usize) -> *const c_char;
 }
 
 extern "C" fn begin() -> ! {
@@ -156,6 +159,13 @@ export! {
     fn pthread_setname_np() -> Status { 0 }
     fn pthread_setschedparam() -> Status { 0 }
     fn pthread_setschedprio() -> Status { 0 }
+
+    /// For an unknown number, libc would keep the text there too.
+    fn strerror(number: c_int) -> *const c_char {
+        thread_local!(static TEXT: Cell<[c_char; 64]> = const { Cell::new([0; 64]) });
+        // SAFETY: the buffer has that size, and lives as long as the thread.
+        TEXT.with(|text| unsafe { gnu_strerror_r(number, text.as_ptr().cast(), 64) })
+    }
 
     fn pthread_getname_np(_thread: usize, name: Pointer) -> Status {
         name.write(0u8);

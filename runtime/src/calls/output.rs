@@ -7,6 +7,7 @@ use fcssc_engine::launch::{Launch, read_line};
 use libc::FILE;
 use regex_lite::Regex;
 
+use super::malloc::malloc;
 use crate::channel::give_up;
 use crate::host::{host, world};
 use crate::memory::objects;
@@ -16,6 +17,8 @@ use crate::threads::scheduler;
 /// The most output that is kept between two events, and the most of a line that is read.
 const MOST_KEPT: usize = 16 << 20;
 const LONGEST_LINE: usize = 1 << 20;
+
+const BUFFER: usize = 1024;
 
 unsafe extern "C" {
     static stdout: *mut FILE;
@@ -43,7 +46,7 @@ impl Output {
         };
         // Whether or not anyone looks, so that a replay runs exactly as the original did.
         // SAFETY: the stream is libc's.
-        real_set_buffer()(unsafe { stdout }, std::ptr::null_mut(), libc::_IOLBF, 0);
+        real_set_buffer()(unsafe { stdout }, malloc(BUFFER).cast(), libc::_IOLBF, BUFFER);
         Self {
             every_line: launch.line_events,
             patterns: launch.line_patterns.iter().map(compile).collect(),

@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use crate::host::{host, world};
+use crate::memory::pages::Order;
 use crate::threads::{Slot, State, Thread, stacks};
 use crate::world::World;
 
@@ -10,6 +11,7 @@ pub struct Image {
     bytes: Vec<u8>,
     /// Where the pages end and the stacks begin.
     pages: usize,
+    order: Order,
 }
 
 /// The stacks that can still be used. A finished thread runs the scheduler until another takes over.
@@ -31,7 +33,7 @@ impl Image {
 
     pub fn take(size: usize) -> Self {
         let mut bytes = Vec::with_capacity(size);
-        host().pages.save(&mut bytes);
+        let order = host().pages.save(&mut bytes);
         let pages = bytes.len();
         for (.., stack) in live_stacks(world()) {
             // SAFETY: the stack of a paused thread.
@@ -39,13 +41,13 @@ impl Image {
                 std::slice::from_raw_parts(stack.start as *const u8, stack.len())
             });
         }
-        Self { bytes, pages }
+        Self { bytes, pages, order }
     }
 
     /// `saved` is the world as it was when the image was taken.
     pub fn restore(&self, saved: &World) {
         let (pages, mut rest) = self.bytes.split_at(self.pages);
-        host().pages.restore(pages);
+        host().pages.restore(pages, &self.order);
         for (slot, thread, stack) in live_stacks(saved) {
             let content = rest.split_off(..stack.len()).expect("the image holds these stacks");
             stacks::fit(slot, thread.stack_size);

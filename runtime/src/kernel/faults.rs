@@ -88,9 +88,27 @@ pub fn start_watchdog() {
         .expect("a valid timer");
 }
 
+/// Stops a run that allocates without end before the kernel has to pick something to kill.
+fn check_memory() {
+    // SAFETY: both structures hold only numbers.
+    let (mut usage, mut machine): (libc::rusage, libc::sysinfo) = unsafe { std::mem::zeroed() };
+    let known = real(libc::SYS_getrusage, &[libc::RUSAGE_SELF as usize, &raw mut usage as usize])
+        .and(real(libc::SYS_sysinfo, &[&raw mut machine as usize]));
+    let megabytes = usage.ru_maxrss as u64 >> 10;
+    if known.is_ok() && megabytes > (machine.totalram * u64::from(machine.mem_unit)) >> 21 {
+        give_up(format!(
+            "a run of the program has taken {megabytes} MB, over half of this machine's memory; \
+             look for a leak, or bound the runs with --max-events"
+        ));
+    }
+}
+
 extern "C" fn tick(_: c_int, _: &libc::siginfo_t, _: &mut libc::ucontext_t) {
     static SEEN: AtomicU64 = AtomicU64::new(0);
     static SECONDS: AtomicU64 = AtomicU64::new(0);
+    if !host().in_engine {
+        check_memory();
+    }
     let progress = host().resumptions.rotate_left(32) ^ world().progress.work;
     if SEEN.swap(progress, Relaxed) != progress || host().in_engine {
         return SECONDS.store(0, Relaxed);
@@ -100,7 +118,7 @@ extern "C" fn tick(_: c_int, _: &libc::siginfo_t, _: &mut libc::ucontext_t) {
         give_up(format!(
             "thread {} has been in a loop for {seconds} s without any call that fcssc can see. If it spins \
              until another thread acts, build with `fcssc cc --preempt`, or call sched_yield in the loop; if it \
-             is a long computation, call smc_now from time to time",
+             is a long computation, call smc_set from time to time",
             threads.running().number
         ));
     }

@@ -136,6 +136,11 @@ pub fn take_over(input: &[u8]) {
             .into_iter()
             .for_each(|function| unsafe { machine::divert(function, shortcut as usize) });
     }
+    // libc reads the clock for itself too, as in naming temporary files, and needs no system call for it.
+    if let Some(function) = objects::hidden(c"clock_gettime") {
+        // SAFETY: the signatures are the same, and nothing is running in libc.
+        unsafe { machine::divert(function, crate::calls::clock::clock_gettime as *const () as usize) };
+    }
     if let Err(error) = install_filter() {
         let error = std::io::Error::from_raw_os_error(error);
         give_up(format!(

@@ -2,6 +2,7 @@
 //!
 //! The runtime's regions lie at fixed addresses, terabytes away from each other and from the program.
 //! So the program's pointers are the same in every worker, and a stray write is unlikely to find ours.
+//! The kernel puts nothing there in any of its layouts, whatever the limit on the stack.
 
 pub mod heap;
 pub mod objects;
@@ -16,13 +17,13 @@ use crate::machine::syscall;
 use heap::Heap;
 
 /// What `malloc` and `mmap` give to the program.
-pub const PROGRAM_HEAP: usize = 0x1000_0000_0000;
+pub const PROGRAM_HEAP: usize = 0x3c00_0000_0000;
 /// The stacks of the program's threads.
-pub const STACKS: usize = 0x2000_0000_0000;
+pub const STACKS: usize = 0x4000_0000_0000;
 /// The runtime's own heap. Forked clones share it, so that the engine can move from one to another.
-const OWN_HEAP: usize = 0x4800_0000_0000;
+const OWN_HEAP: usize = 0x5200_0000_0000;
 /// What is never copied page by page.
-const NOT_PAGED: Range<usize> = STACKS..0x5000_0000_0000;
+const NOT_PAGED: Range<usize> = STACKS..0x5400_0000_0000;
 
 pub const READ_WRITE: c_int = libc::PROT_READ | libc::PROT_WRITE;
 

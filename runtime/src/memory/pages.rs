@@ -1,12 +1,16 @@
 //! Finds the pages that runs write to, so that snapshots can leave out all the others.
 //!
 //! At the root of all runs, the program's memory is made read-only. The first write to a page faults;
-//! the page's content is noted, and it stays writable, or *warm*, for good. After a few runs there are
-//! no more faults, and a typical program has half a dozen warm pages however large it is.
+//! the page's content is noted, and it stays writable, or *warm*. After a few runs there are no more
+//! faults, and a typical program has half a dozen warm pages however large it is. One that writes all
+//! over a large heap would warm it all in the end, so whenever the warm set has doubled, the pages that
+//! are back at their content of the root are cooled again.
 
+use std::cell::RefCell;
 use std::collections::BTreeSet;
 use std::ffi::c_int;
 use std::ops::Range;
+use std::rc::Rc;
 
 use super::{objects, protect};
 use crate::channel::give_up;
@@ -20,12 +24,25 @@ static ZEROS: Page = [0; PAGE];
 const MOST_SINGLE_PAGES: usize = 8192;
 const GROUP: usize = 64 * PAGE;
 
+/// The size of the warm set is taken as normal this many restores after a cooling.
+const SETTLING_RESTORES: usize = 4;
+/// So few pages are cheaper to copy than to fault in again.
+const FEW_PAGES: usize = 64;
+
+/// The addresses of the warm pages. A list only grows, and each cooling begins a new one.
+pub type Order = Rc<RefCell<Vec<usize>>>;
+
 #[derive(Default)]
 pub struct Pages {
     regions: Vec<(Range<usize>, c_int)>,
     /// In the order of warming, each with its content at the root unless that is all zeros.
     warm: Vec<(usize, Option<Box<Page>>)>,
     known: BTreeSet<usize>,
+    order: Order,
+    /// How many of the first warm pages must stay warm.
+    pinned: usize,
+    restores_since_cooling: usize,
+    normal_size: usize,
 }
 
 impl Pages {
@@ -36,16 +53,9 @@ impl Pages {
             .unwrap_or_else(|error| give_up(format!("cannot read /proc/self/maps ({error}); mount /proc")));
         // The kernel writes to the main thread's block, and would not wait for a handler.
         let block = ThreadBlock::current() as usize;
-        let spared = block & !(PAGE - 1)..(block + ThreadBlock::ROOM).next_multiple_of(PAGE);
-        self.warm_range(spared.clone());
-        for (range, protection) in self.regions.clone() {
-            for part in [range.start..range.end.min(spared.start), range.start.max(spared.end)..range.end] {
-                // SAFETY: the handler of `SIGSEGV` calls `warm`.
-                if !part.is_empty() && !unsafe { protect(part.clone(), protection & !libc::PROT_WRITE) } {
-                    self.warm_range(part);
-                }
-            }
-        }
+        self.warm_range(block..block + ThreadBlock::ROOM);
+        self.pinned = self.warm.len();
+        self.protect_cold(0..usize::MAX);
     }
 
     /// Stops tracking.
@@ -69,13 +79,13 @@ impl Pages {
         let start = address & !(size - 1);
         let range = start.max(region.start)..(start + size).min(region.end);
         for page in range.clone().step_by(PAGE).filter(|&page| self.known.insert(page)) {
-            // SAFETY: the page belongs to a readable region.
-            let content = unsafe { &*(page as *const Page) };
+            let content = content(page);
             self.warm.push((page, (content != &ZEROS).then(|| Box::new(*content))));
+            self.order.borrow_mut().push(page);
         }
         // SAFETY: gives back the original protection.
         if !unsafe { protect(range, *protection) } {
-            give_up("the program writes to too many separate pages; use --checkpoint fork".into());
+            too_scattered();
         }
         true
     }
@@ -92,20 +102,75 @@ impl Pages {
         self.warm.len() * PAGE
     }
 
-    pub fn save(&self, image: &mut Vec<u8>) {
-        for &(page, _) in &self.warm {
-            // SAFETY: the page belongs to a readable region.
-            image.extend_from_slice(unsafe { &*(page as *const Page) });
+    /// Appends the warm pages, and says which they are.
+    pub fn save(&self, image: &mut Vec<u8>) -> Order {
+        self.warm.iter().for_each(|&(page, _)| image.extend_from_slice(content(page)));
+        self.order.clone()
+    }
+
+    /// Puts back what `save` appended. Pages that were cold then had their content of the root.
+    pub fn restore(&mut self, image: &[u8], order: &Order) {
+        let (saved, same_order) = (image.as_chunks::<PAGE>().0, Rc::ptr_eq(order, &self.order));
+        let mut in_order = if same_order { saved } else { &[] }.iter();
+        for (page, at_root) in &self.warm {
+            overwrite(*page, in_order.next().or(at_root.as_deref()).unwrap_or(&ZEROS));
+        }
+        if !same_order {
+            for (&page, saved) in
+                order.borrow().iter().zip(saved).filter(|(page, saved)| content(**page) != *saved)
+            {
+                self.warm(page);
+                overwrite(page, saved);
+            }
+        }
+        self.restores_since_cooling += 1;
+        if self.restores_since_cooling <= SETTLING_RESTORES {
+            self.normal_size = self.warm.len();
+        } else if self.warm.len() > 2 * self.normal_size + FEW_PAGES {
+            self.cool();
         }
     }
 
-    /// Puts back what `save` appended. Pages that were still cold then had their content of the root.
-    pub fn restore(&self, image: &[u8]) {
-        let mut saved = image.as_chunks::<PAGE>().0.iter();
-        for (page, at_root) in &self.warm {
-            let content = saved.next().or(at_root.as_deref()).unwrap_or(&ZEROS);
-            // SAFETY: the page is the program's, which is not running, and it is writable.
-            unsafe { (*page as *mut Page).copy_from_nonoverlapping(content, 1) };
+    #[cold]
+    fn cool(&mut self) {
+        let unchanged = |(page, at_root): &mut (usize, Option<Box<Page>>)| {
+            content(*page) == at_root.as_deref().unwrap_or(&ZEROS)
+        };
+        let cooled: BTreeSet<_> =
+            self.warm.extract_if(self.pinned.., unchanged).map(|(page, _)| page).collect();
+        self.known.retain(|page| !cooled.contains(page));
+        self.order = Rc::new(RefCell::new(self.warm.iter().map(|&(page, _)| page).collect()));
+        self.restores_since_cooling = 0;
+        self.protect_cold(
+            cooled.first().map_or(0, |&page| page)..cooled.last().map_or(0, |&page| page + PAGE),
+        );
+    }
+
+    /// Write-protects the cold pages within `bounds`, with one call for each stretch between warm ones.
+    fn protect_cold(&self, bounds: Range<usize>) {
+        for (region, protection) in &self.regions {
+            let (mut start, end) = (region.start.max(bounds.start), region.end.min(bounds.end));
+            for &next in self.known.range(start..end.max(start)).chain([&end]) {
+                // SAFETY: the handler of `SIGSEGV` calls `warm`.
+                if start < next && !unsafe { protect(start..next, protection & !libc::PROT_WRITE) } {
+                    too_scattered();
+                }
+                start = next + PAGE;
+            }
         }
     }
+}
+
+fn too_scattered() -> ! {
+    give_up("the program writes to too many separate pages; use --checkpoint fork".into())
+}
+
+fn content(page: usize) -> &'static Page {
+    // SAFETY: callers pass a page of a tracked region, which is readable.
+    unsafe { &*(page as *const Page) }
+}
+
+fn overwrite(page: usize, content: &Page) {
+    // SAFETY: callers pass a warm page, and the program is not running.
+    unsafe { (page as *mut Page).copy_from_nonoverlapping(content, 1) };
 }

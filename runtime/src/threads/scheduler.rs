@@ -1,10 +1,8 @@
 //! Picks the next thread uniformly among those that can run, and moves the clock when none can.
 
-use fcssc_engine::Step;
-
 use super::{Wait, spin, stacks};
 use crate::host::{Stage, host, world};
-use crate::run;
+use crate::run::{self, Pause};
 use crate::time::Time;
 
 /// Lets any thread that can run have the next turn, this one included.
@@ -89,7 +87,7 @@ fn advance_clock() {
     let Some((time, _)) = world().threads.timers.first() else { run::deadlock() };
     let seconds = (time - world().progress.origin).seconds().max(world().progress.seconds);
     while seconds > host().deadline {
-        run::pause(Some(Step::Deadline));
+        run::pause(Pause::Deadline);
     }
     let world = world();
     (world.progress.now, world.progress.seconds) = (time, seconds);

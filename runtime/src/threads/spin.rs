@@ -17,6 +17,9 @@ const BARE_READINGS: u32 = 1000;
 /// ... or this often in all, at one instant.
 const READINGS: u32 = 100_000;
 
+/// Once it moves, it does so at every so many readings; those just after a loop then see its end.
+const READINGS_PER_STEP: u32 = 4;
+
 #[derive(Clone, Copy, Default)]
 pub struct Spin {
     /// The event and the instant at which `calls` began to count.
@@ -97,14 +100,15 @@ pub fn before_reading_clock() {
         (clock.activity, clock.bare_readings, clock.given) = (activity, 0, 0);
     }
     clock.readings = clock.readings.saturating_add(1);
-    clock.bare_readings = clock.bare_readings.saturating_add(1);
-    if clock.bare_readings < BARE_READINGS && clock.readings < READINGS {
+    clock.bare_readings += 1;
+    if clock.bare_readings < BARE_READINGS {
         return;
     }
     let step = 10u64.pow(clock.given.max(100_000).ilog10() - 2);
     let next = ClockLoop {
         instant: progress.now + Time::from_nanos(step),
         readings: if clock.readings < READINGS { 0 } else { READINGS },
+        bare_readings: BARE_READINGS - READINGS_PER_STEP,
         given: clock.given.saturating_add(step),
         ..*clock
     };

@@ -15,7 +15,7 @@ use crate::host::host;
 use crate::machine::{self, PAGE, ThreadBlock};
 use crate::memory::{self, READ_WRITE, STACKS, objects};
 
-pub const MOST_THREADS: usize = 30_000;
+pub const MOST_THREADS: usize = 16_384;
 pub const LARGEST_STACK: usize = (1 << 30) - (16 << 20);
 /// An odd number of pages, so that the stacks do not compete for the same entries of the TLB.
 const STRIDE: usize = (1 << 30) + 9 * PAGE;
