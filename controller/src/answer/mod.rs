@@ -9,7 +9,7 @@ use fcssc_engine::launch::Mechanism;
 use fcssc_engine::logic::{Outcome, Query};
 use serde::Serialize;
 
-pub use text::so_far;
+pub use text::{method_name, so_far};
 
 use crate::error::Exit;
 use crate::run::State;

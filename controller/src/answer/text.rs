@@ -31,7 +31,7 @@ pub fn so_far(conclusion: &Conclusion) -> String {
     format!("{}: {middle} in [{low}, {high}]", method_name(method))
 }
 
-fn method_name(method: Method) -> &'static str {
+pub fn method_name(method: Method) -> &'static str {
     match method {
         Method::Auto | Method::Mc => "plain Monte Carlo",
         Method::Split => "splitting",
@@ -46,6 +46,12 @@ fn method_name(method: Method) -> &'static str {
 }
 
 impl Answer {
+    /// The probability and the two ends of its interval, each as text, if anything was sampled.
+    pub fn figures(&self) -> Option<[String; 3]> {
+        let (estimate, interval) = self.estimate.zip(self.interval).filter(|_| self.runs > 0)?;
+        Some(figures(Estimate { estimate, interval }, self.complement))
+    }
+
     /// For a test: whether it holds.
     pub fn verdict_line(&self) -> Option<String> {
         let verdict = match self.verdict {

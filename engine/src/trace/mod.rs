@@ -1,17 +1,19 @@
 //! Runs written out with names, for files and for people.
 
+mod outline;
 mod record;
 mod replay;
 
 use serde::{Deserialize, Serialize};
 
+pub use outline::{Mark, Outline, Sketch};
 pub use record::Record;
 pub use replay::{Replay, Replayed};
 
 use crate::job::wire::Kind;
 use crate::{Event, System};
 
-pub(crate) const JOBS: &[Kind] = &[Kind::of::<Record>(), Kind::of::<Replay>()];
+pub(crate) const JOBS: &[Kind] = &[Kind::of::<Record>(), Kind::of::<Replay>(), Kind::of::<Sketch>()];
 
 /// One event of a [`Trace`].
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
