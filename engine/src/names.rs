@@ -13,18 +13,21 @@ macro_rules! id {
         pub struct $name(pub u32);
 
         impl $name {
+            #[inline]
             pub fn index(self) -> usize {
                 self.0 as usize
             }
         }
 
         impl From<u32> for $name {
+            #[inline]
             fn from(id: u32) -> Self {
                 Self(id)
             }
         }
 
         impl From<$name> for u32 {
+            #[inline]
             fn from(id: $name) -> Self {
                 id.0
             }

@@ -14,7 +14,7 @@ use crate::stats::{Design, Rule};
 use crate::{Fault, Recipe, Warning};
 
 /// The growth of the events from one moment of the history to the next.
-const HISTORY_STEP: f64 = 1.03;
+const HISTORY_STEP: f64 = 1.05;
 
 /// Batches `index`, `index + count`, `index + 2 * count` and so on.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -41,6 +41,11 @@ pub(super) struct Inquiry {
     pub tally: Tally,
     /// Splitting trees that had to be cut back.
     pub pruned: u64,
+    /// That of the splitting trees.
+    pub effort: u64,
+    /// How often the score was learned again, and the highest estimate that was set aside for that.
+    pub relearned: u32,
+    pub discarded: f64,
     /// From the preparation.
     pub witness: Option<Recipe>,
     pub shard: Shard,
@@ -70,6 +75,7 @@ impl Inquiry {
             survey: Tally::default(),
             tally: Tally::default(),
             pruned: 0,
+ effort: 0, relearned: 0, discarded: 0.0,
             witness: None,
             shard: Shard { index: 0, count: 1 },
             batches: 0,
@@ -136,15 +142,26 @@ impl Inquiry {
         }
         self.prepare(question, workers)?;
         let target = self.target(question);
-        let Some(sampler) = self.sampler.clone().filter(|_| self.standing(&target) == Standing::Short) else {
-            return Ok(());
-        };
+        loop {
+            if self.needs_relearning() {
+                self.relearn(question, workers)?;
+            } else if self.standing(&target) == Standing::Short {
+                self.sample(question, &target, workers, on_batch)?;
+            } else {
+                return Ok(());
+            }
+        }
+    }
+
+    /// Takes batches until the target is met or the sampler is given up.
+    fn sample(&mut self, question: &Question, target: &Target, workers: &mut dyn Workers, on_batch: &mut dyn FnMut(&mut Self)) -> Result<(), Halt> {
+        let sampler = self.sampler.clone().expect("sampling follows preparation");
         workers.announce("estimating");
         let Shard { index, count } = self.shard;
         workers.run(&sampler, (self.batches..).map(|batch| batch * count + index), |(batch, events)| {
             self.events += if self.taken == 0 { events } else { 0 };
             match batch {
-                Batch::Runs(runs) => self.take_runs(runs, &target),
+                Batch::Runs(runs) => self.take_runs(runs, target),
                 Batch::Weights(tally) => {
 self.tally.merge(&tally);
 self.batches += 1;
@@ -152,10 +169,11 @@ self.batches += 1;
 Batch::Trees(harvest) => {
                     self.tally.merge(&harvest.tally);
                     self.pruned += harvest.pruned;
+self.effort += harvest.effort;
                     self.batches += 1;
                 }
             }
-            let done = self.standing(&target) != Standing::Short;
+            let done = self.standing(target) != Standing::Short || self.needs_relearning();
             self.remember(question, done);
             on_batch(self);
             if done { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
@@ -190,7 +208,7 @@ Batch::Trees(harvest) => {
             .insight
             .history
             .last()
-            .is_none_or(|moment| events as f64 > moment.events as f64 * HISTORY_STEP);
+            .is_none_or(|moment| self.events as f64 > (moment.events - self.learning_events) as f64 * HISTORY_STEP);
         if due || last {
             let interval = self.samples.interval(&self.tally, question.precision.confidence);
             self.insight.history.push(Moment { events, estimate: self.tally.mean(), interval });

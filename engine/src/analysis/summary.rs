@@ -10,11 +10,15 @@ use crate::stats::normal_quantile;
 
 /// With weighted samples worth fewer equal hits than this, only plain runs can give an upper bound.
 const FEWEST_EFFECTIVE_HITS: f64 = 10.0;
+/// The confidence with which plain runs, and the factor by which an estimate that was set aside, contradict a result.
+const CONTRADICTION: f64 = 0.9999;
+const DISCORD: f64 = 4.0;
 
 impl Inquiry {
     pub fn conclusion(&self, question: &Question, halt: Option<&Halt>) -> Conclusion {
         let (confidence, target) = (question.precision.confidence, self.target(question));
-        let met = self.standing(&target) == Standing::Met;
+        let failed = self.failure(confidence).is_some();
+let met = !failed && self.standing(&target) == Standing::Met;
         let steered = self.samples != Samples::Plain;
         // The survey stands in until the sampler knows more than it does.
         let surveyed = if steered {
@@ -59,7 +63,7 @@ impl Inquiry {
                 .then(|| Estimate { interval: question.goal().negated().widen(sampled.interval), ..sampled }),
             confidence,
             guarantee: Target::new(question, samples, self.complement, self.shard.count).guarantee(tally),
-            verdict: target.verdict(&self.tally).filter(|_| self.pruned == 0),
+            verdict: target.verdict(&self.tally).filter(|_| !failed),
             method: if self.method == Method::Auto { Method::Mc } else { self.method },
             score: self.score.clone(),
             tilts: None,
@@ -77,9 +81,6 @@ impl Inquiry {
             warnings,
         };
         self.apply_rule(&mut conclusion);
-        if self.pruned > 0 && conclusion.status == Status::Converged {
-            conclusion.status = Status::Budget;
-        }
         conclusion
     }
 
@@ -94,36 +95,39 @@ impl Inquiry {
             self.planned_runs().map(|runs| self.tally.samples() as f64 / runs.max(1) as f64);
     }
 
+    /// Whether the steering has plainly failed, however even its samples look: trees were cut back,
+    /// or other runs found far more. By Markov's inequality an unbiased estimate is seldom many
+    /// times too high.
+    fn failure(&self, confidence: f64) -> Option<String> {
+        if self.samples == Samples::Plain || self.tally.hits() == 0 {
+            return None;
+        }
+        let plain = Samples::Plain.interval(&self.survey, CONTRADICTION)[0];
+        if self.pruned > 0 {
+            Some(format!("{} splitting trees grew so large that they were cut back", self.pruned))
+        } else if self.tally.interval(confidence)[1] < plain.max(self.discarded / DISCORD) {
+            Some(format!("earlier runs gave about {:.0e}", self.survey.mean().max(self.discarded)))
+        } else {
+            None
+        }
+    }
+
     /// Why weighted samples cannot be believed, if so. They then say little about the upper end,
     /// since what is missing from a heavy tail is always on the high side.
     fn doubt(&self, sampled: &mut Estimate, target: &Target, confidence: f64) -> Option<Warning> {
-        let tally = &self.tally;
-        if target.is_sound(tally) && self.pruned == 0 {
+        let (tally, failure) = (&self.tally, self.failure(confidence));
+        if target.is_sound(tally) && failure.is_none() {
             return None;
         }
-        let baseless = self.pruned > 0 || tally.effective_hits() < FEWEST_EFFECTIVE_HITS;
+        let baseless = failure.is_some() || tally.effective_hits() < FEWEST_EFFECTIVE_HITS;
         if baseless {
-            sampled.interval[1] =
-                sampled.interval[1].max(Samples::Plain.interval(&self.survey, confidence)[1]);
+            sampled.interval[1] = sampled.interval[1].max(Samples::Plain.interval(&self.survey, confidence)[1]);
         }
-        let cause = if self.pruned > 0 {
-            format!(
-                "the score is poor: {} splitting trees grew so large that they were cut back",
-                self.pruned
-            )
-        } else if tally.variance_of_variance() > MAX_VARIANCE_OF_VARIANCE {
-            format!(
-                "a few samples carry the sum (the largest is {:.0}% of it)",
-                100.0 * tally.largest_share()
-            )
-        } else {
-            format!("the samples are worth only {:.0} hits", tally.effective_hits())
-        };
-        let effect = if baseless {
-            "only the plain runs bound it from above"
-        } else {
-            "the truth may lie above the interval"
-        };
+        let cause = failure.unwrap_or_else(|| match tally.variance_of_variance() > MAX_VARIANCE_OF_VARIANCE {
+            true => format!("a few samples carry the sum (the largest is {:.0}% of it)", 100.0 * tally.largest_share()),
+            false => format!("the samples are worth only {:.0} hits", tally.effective_hits()),
+        });
+        let effect = if baseless { "only the plain runs bound it from above" } else { "the truth may lie above the interval" };
         let message = format!(
             "this result cannot be trusted: {cause}, so {effect}; raise --budget, or let the program set the \
              variables that lead to the target"

@@ -29,8 +29,8 @@ impl Job for Plain {
         let start = Judge::new(&self.goal, system)?;
         let mut judge = start.clone();
         let mut seeds = Rng::new(derive_seed(self.seed, batch));
-        let mut runs = Runs::default();
-        while runs.effort < batch_effort(batch) {
+        let (mut runs, effort) = (Runs::default(), batch_effort(batch));
+        while runs.effort < effort {
             let began = system.effort();
             system.start(seeds.next_u64())?;
             judge.clone_from(&start);

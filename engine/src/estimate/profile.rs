@@ -18,3 +18,16 @@ pub struct Profile {
     /// From the start to the target.
     pub levels: Vec<Level>,
 }
+
+impl Profile {
+    /// That of reaching the last level.
+    pub fn probability(&self) -> f64 {
+        self.levels.last().map_or(0.0, |level| level.probability)
+    }
+
+    /// The least chance of getting from one level to the next.
+    pub fn steepest_step(&self) -> f64 {
+        let before = [1.0].into_iter().chain(self.levels.iter().map(|level| level.probability));
+        self.levels.iter().zip(before).map(|(level, before)| level.probability / before).fold(1.0, f64::min)
+    }
+}

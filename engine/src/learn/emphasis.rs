@@ -47,7 +47,7 @@ impl Emphasis {
         // Sampled by variance and by effort alike, so that both quiet and wild places are seen.
         let share = |node: &Turbulence| node.variance / variance + node.effort / effort;
         let shares = nodes.iter().enumerate().map(|(point, node)| Target { point, value: 0.0, weight: share(node) });
-        let shares: Vec<Target> = shares.filter(|target| target.weight > 0.0).collect();
+        let shares: Vec<Target> = shares.filter(|target| nodes[target.point].effort > 1e-12 * effort).collect();
         let sample: Vec<(Vec<f64>, f64, f64)> = (thin(&shares, SAMPLE).into_iter())
             .map(|Target { point, weight, .. }| {
                 let (row, node) = (points.row(point), &nodes[point]);
@@ -89,7 +89,7 @@ impl Emphasis {
             linear: halves[..points.width].to_vec(),
             outputs: std::array::from_fn(|hinge| halves[points.width + hinge]),
             start: limited(0.5 * (libm::log(start.variance / variance * effort / start.effort) - full)),
-            stride: (knob("STRIDE", VARIANCE_PER_LOOK) / per_event).clamp(1.0, MAX_STRIDE) as u32,
+            stride: ((knob("STRIDE", VARIANCE_PER_LOOK) / per_event).min(MAX_STRIDE) as u32).max(1),
         }
     }
 

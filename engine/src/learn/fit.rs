@@ -12,7 +12,7 @@
 
 use super::emphasis::{Emphasis, Turbulence};
 use super::features::Features;
-use super::forest::{Forest, Node, START};
+use super::forest::{Forest, Node, START, typical_probability};
 use super::knob;
 use super::network::{Network, Points, Target, thin};
 use super::score::{LOWEST, LearnedScore, bounded};
@@ -55,10 +55,7 @@ pub(super) struct Lesson<'a> {
 impl<'a> Lesson<'a> {
     /// `scores` is a first guess for each node. At least one forest has a hit.
     pub fn new(forests: &'a [Forest], scores: Vec<f64>) -> Self {
-        let mut estimates: Vec<f64> = forests.iter().map(|forest| forest.probability).filter(|&estimate| estimate > 0.0).collect();
-        estimates.sort_by(f64::total_cmp);
-        // Most estimates of a skewed quantity are too low.
-        let answer = estimates[estimates.len() * 2 / 3];
+        let answer = typical_probability(forests);
         let (mut nodes, mut parents, mut masses) = (Vec::new(), Vec::new(), Vec::new());
         for forest in forests {
             let first = nodes.len();
@@ -113,9 +110,19 @@ impl<'a> Lesson<'a> {
         &self.scores
     }
 
-    /// The larger of the flows that the score and the return claim for a node.
-    pub fn flow(&self, node: usize) -> f64 {
-        self.masses[node] * self.returns[node].max(self.chances[node])
+    /// The larger of the flows that the score and the return claim for each node.
+    pub fn flows(&self) -> Vec<f64> {
+        (0..self.nodes.len()).map(|node| self.masses[node] * self.returns[node].max(self.chances[node])).collect()
+    }
+
+    /// The standard deviation of the change from the scores `before`, over the flow through the nodes from `first` on.
+    pub fn change_from(&self, before: &[f64], first: usize) -> f64 {
+        let (mut total, mut sum, mut squares) = (f64::MIN_POSITIVE, 0.0, 0.0);
+        for Target { point, weight, .. } in self.targets().into_iter().filter(|target| target.point >= first) {
+            let change = (self.scores[point] - before[point]).clamp(-5.0, 5.0);
+            (total, sum, squares) = (total + weight, sum + weight * change, squares + weight * change * change);
+        }
+        (squares / total - (sum / total).powi(2)).max(0.0).sqrt()
     }
 
     fn adopt(&mut self, network: &Network, points: &Points) {
@@ -153,7 +160,7 @@ impl<'a> Lesson<'a> {
     }
 
     /// The least-squares targets of the next step.
-    pub fn targets(&self) -> Vec<Target> {
+    fn targets(&self) -> Vec<Target> {
         let (cap, knee) = (knob("WCAP", MAX_WEIGHT), knob("KNEE", 0.03));
         let left = (0..self.nodes.len()).filter(|&node| self.parents[node].is_some() && self.nodes[node].stretches > 0);
         let targets = left.filter_map(|point| {

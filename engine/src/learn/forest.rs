@@ -58,9 +58,9 @@ impl Forest {
     }
 
     /// Keeps the nodes that `matters` picks, and their ancestors. The stretches that led to the
-    /// others count as misses from then on. Returns which nodes were kept.
-    pub fn prune(&mut self, matters: impl Fn(usize) -> bool) -> Vec<bool> {
-        let mut kept: Vec<bool> = (0..self.nodes.len()).map(|node| node == START as usize || matters(node)).collect();
+    /// others count as misses from then on.
+    pub fn prune(&mut self, matters: impl Fn(usize, &Node) -> bool) {
+        let mut kept: Vec<bool> = (self.nodes.iter().enumerate()).map(|(place, node)| place == START as usize || matters(place, node)).collect();
         for (place, node) in self.nodes.iter().enumerate().rev() {
             kept[node.parent as usize] |= kept[place];
         }
@@ -73,8 +73,15 @@ impl Forest {
         }
         self.nodes.truncate(count);
         self.rows.truncate(count * width);
-        kept
     }
+}
+
+/// The answer as the forests with a hit see it; there is at least one.
+pub(super) fn typical_probability<'a>(forests: impl IntoIterator<Item = &'a Forest>) -> f64 {
+    let mut estimates: Vec<f64> = forests.into_iter().map(|forest| forest.probability).filter(|&estimate| estimate > 0.0).collect();
+    estimates.sort_by(f64::total_cmp);
+    // Most estimates of a skewed quantity are too low.
+    estimates[estimates.len() * 2 / 3]
 }
 
 /// Writes a forest, following one run at a time.

@@ -9,19 +9,20 @@ use serde::{Deserialize, Serialize};
 
 use super::axis::{Axis, Compass};
 use super::forest::{Forest, Recorder, START};
-use super::knob;
 use super::path::{Fork, Path};
 use super::senses::Senses;
 use crate::job::Job;
 use crate::logic::{Goal, Outcome};
 use crate::{Fault, Recipe, Rng, System, derive_seed};
 
+/// The log of the least probability that anything is climbed to.
+pub(super) const DEEPEST: f64 = -680.0;
 /// A run is given up when it falls to a rung that is this much likelier, as a log.
 const FALL: f64 = 2.5;
 /// A ladder ends when what is left on it is this small a part of what has hit.
 const NEGLIGIBLE: f64 = 0.01;
 /// Nodes for each state of a rung, after which failing runs leave no more.
-const NODES_PER_STATE: usize = 100;
+const NODES_PER_STATE: usize = 300;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(super) struct Ladder {
@@ -51,23 +52,17 @@ pub(super) struct Ladders {
 pub(super) struct Rung {
     pub height: f64,
     pub log_probability: f64,
-}
-
-/// Where a ladder could go no further.
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-pub(super) struct Obstacle {
-    /// One of the states on the last rung.
+    /// The lowest of its states.
     pub node: u32,
-    pub tries: u64,
 }
 
 #[derive(Debug, Default, Serialize, Deserialize)]
 pub(super) struct Climb {
+    pub axes: Vec<Axis>,
     pub forest: Forest,
     pub rungs: Vec<Rung>,
-    /// Of a hit; 0 without one.
-    pub probability: f64,
-    pub obstacle: Option<Obstacle>,
+    /// How many runs tried in vain to get beyond the last rung, if that ended the climb.
+    pub stuck_after: Option<u64>,
     pub witness: Option<Recipe>,
     pub effort: u64,
 }
@@ -84,16 +79,18 @@ impl Job for Ladders {
             ladder,
             rng: Rng::new(derive_seed(self.seed, batch)),
             recorder: Recorder::new(&self.senses, &start, system),
-            states: vec![(Fork::at_start(start), START)],
+            states: vec![State { fork: Fork::at_start(start), node: START, height: f64::NEG_INFINITY }],
             log_probability: 0.0,
+            hit_probability: 0.0,
             pace: Pace { patience: u64::MAX, spacing: 1 },
             deadline: began.saturating_add(ladder.max_effort),
-            climb: Climb::default(),
+            climb: Climb { axes: ladder.axes.clone(), ..Climb::default() },
             system,
         };
         climber.climb()?;
-        let Climber { recorder, climb, system, .. } = climber;
-        Ok(Climb { effort: system.effort() - began, forest: recorder.finish(ladder.size as f64, climb.probability, system), ..climb })
+        let Climber { recorder, climb, hit_probability, system, .. } = climber;
+        let effort = system.effort() - began;
+        Ok(Climb { effort, forest: recorder.finish(ladder.size as f64, hit_probability, system), ..climb })
     }
 }
 
@@ -130,6 +127,12 @@ struct Attempt {
     events: u64,
 }
 
+struct State {
+    fork: Fork,
+    node: u32,
+    height: f64,
+}
+
 /// How an axis ended.
 enum Ascent {
     Finished,
@@ -141,9 +144,10 @@ struct Climber<'a> {
     system: &'a mut dyn System,
     rng: Rng,
     recorder: Recorder,
-    /// Those on the present rung, each with its node.
-    states: Vec<(Fork, u32)>,
+    /// Those on the present rung.
+    states: Vec<State>,
     log_probability: f64,
+    hit_probability: f64,
     pace: Pace,
     /// In the system's effort.
     deadline: u64,
@@ -170,26 +174,26 @@ impl Climber<'_> {
         loop {
             let rungs = &self.climb.rungs[first..];
             let behind =
-                rungs.iter().rfind(|rung| rung.log_probability > self.log_probability + knob("FALL", FALL));
+                rungs.iter().rfind(|rung| rung.log_probability > self.log_probability + FALL);
             let floor = behind.filter(|_| compass.can_fall()).map_or(f64::NEG_INFINITY, |rung| rung.height);
             let level = rungs.last().map_or(f64::NEG_INFINITY, |rung| rung.height);
             let bar = self.probe(compass, level, floor)?;
             let chance = libm::exp(self.log_probability);
             let (reached, hits, tries) = self.attempt_rung(compass, Aim { bar, floor })?;
-            self.climb.probability += chance * hits as f64 / tries as f64;
-            self.climb.obstacle =
-                (reached.is_empty() && hits == 0).then(|| Obstacle { node: self.states[0].1, tries });
-            if self.climb.obstacle.is_some() && self.system.effort() < self.deadline {
+            self.hit_probability += chance * hits as f64 / tries as f64;
+            self.climb.stuck_after = (reached.is_empty() && hits == 0).then_some(tries);
+            if self.climb.stuck_after.is_some() && self.system.effort() < self.deadline {
                 return Ok(Ascent::Stuck { rungs: self.climb.rungs.len() - first });
             }
             if reached.len() <= hits {
                 return Ok(Ascent::Finished);
             }
             self.log_probability += libm::log(reached.len() as f64 / tries as f64);
-            self.climb.rungs.push(Rung { height: bar, log_probability: self.log_probability });
-            compass.arrive(reached.iter().map(|(fork, _)| fork.path.judge.event().symbol));
+            let lowest = reached.iter().min_by(|a, b| a.height.total_cmp(&b.height)).expect("more states than hits");
+self.climb.rungs.push(Rung { height: lowest.height, log_probability: self.log_probability, node: lowest.node });
+            compass.arrive(reached.iter().map(|state| state.fork.path.judge.event().symbol));
             self.states = reached;
-            let depth = self.ladder.depth.max(libm::log(NEGLIGIBLE * self.climb.probability));
+            let depth = self.ladder.depth.max(libm::log(NEGLIGIBLE * self.hit_probability));
             if self.log_probability < depth || self.system.effort() >= self.deadline {
                 return Ok(Ascent::Finished);
             }
@@ -220,10 +224,10 @@ impl Climber<'_> {
         &mut self,
         compass: &mut Compass,
         aim: Aim,
-    ) -> Result<(Vec<(Fork, u32)>, usize, u64), Fault> {
+    ) -> Result<(Vec<State>, usize, u64), Fault> {
         let (mut reached, mut lengths, mut hits, mut tries) = (Vec::new(), Vec::new(), 0, 0);
         let first = self.recorder.len();
-let node_limit = first + knob("NPS", 300.0) as usize * self.ladder.size;
+let node_limit = first + NODES_PER_STATE * self.ladder.size;
         while tries == 0
             || reached.len() + hits < self.ladder.size
                 && tries < self.ladder.max_tries
@@ -235,7 +239,7 @@ let node_limit = first + knob("NPS", 300.0) as usize * self.ladder.size;
             match attempt.end {
                 End::Reached(path) => {
                     let node = self.recorder.note(&path, self.system);
-                    reached.push((Fork::here(&path, self.system)?, node));
+                    reached.push(State { fork: Fork::here(&path, self.system)?, node, height: attempt.highest });
                     lengths.push(attempt.events);
                 }
                 End::Decided(outcome) => {
@@ -269,7 +273,7 @@ let node_limit = first + knob("NPS", 300.0) as usize * self.ladder.size;
         aim: Aim,
         detailed: bool,
     ) -> Result<Attempt, Fault> {
-        let (fork, node) = &self.states[turn % self.states.len()];
+        let State { fork, node, .. } = &self.states[turn % self.states.len()];
         self.recorder.resume(*node, self.system);
         let mut path = fork.branch(self.rng.next_u64(), self.system)?;
         let mut height = if *node == START { f64::NEG_INFINITY } else { compass.height(&path, self.system) };

@@ -1,6 +1,16 @@
 //! A picture of the learned score, for the report.
 
+use std::collections::{BTreeMap, BTreeSet};
+
 use serde::{Deserialize, Serialize};
+
+use super::forest::{Forest, START};
+use super::score::{LearnedScore, bounded};
+use super::senses::Input;
+
+/// The stretches on which influence is measured.
+const SAMPLE: usize = 500;
+const MAX_CELLS: usize = 32;
 
 /// The learned score over the one or two inputs that matter most.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -19,4 +29,74 @@ pub struct Span {
     pub name: String,
     pub low: f64,
     pub high: f64,
+}
+
+impl Landscape {
+    /// The picture of `score` over the nodes of `forests`; `None` if no number bears on it.
+    pub(super) fn of(score: &LearnedScore, forests: &[Forest]) -> Option<Self> {
+        let points = score.features.points(forests);
+        let scores: Vec<f64> = points.rows.chunks(points.width).map(|row| bounded(score.network.at(row).value)).collect();
+
+        // An input's influence is how much its own part of each stretch moves the score.
+        let mut influence = BTreeMap::<_, f64>::new();
+        let origins: Vec<_> = score.features.origins(&score.senses).collect();
+        for (place, node) in forests[0].nodes.iter().enumerate().step_by(1 + forests[0].nodes.len() / SAMPLE) {
+            for origin in origins.iter().collect::<BTreeSet<_>>().into_iter().filter(|_| node.parent != START) {
+                let mut row = points.row(place).to_vec();
+                for input in (1..points.width).filter(|input| origins[input - 1] == *origin) {
+                    row[input] = points.row(node.parent as usize)[input];
+                }
+                *influence.entry(origin).or_default() += (bounded(score.network.at(&row).value) - scores[place]).abs();
+            }
+        }
+        let total = Some(influence.values().sum::<f64>()).filter(|total| *total > 0.0)?;
+        let mut influence: Vec<_> = influence.into_iter().collect();
+        influence.sort_by(|a, b| b.1.total_cmp(&a.1));
+
+        let mut axes = influence.iter().filter_map(|((name, input), _)| Ruler::new(name, (*input)?, forests));
+        let (x, y) = (axes.next()?, axes.next());
+        let mut sums = vec![vec![(0.0, 0.0); x.cells]; y.as_ref().map_or(1, |y| y.cells)];
+        let nodes = forests.iter().flat_map(|forest| (0..forest.nodes.len()).map(move |node| (forest, node)));
+        for ((forest, node), score) in nodes.zip(scores).filter(|((_, node), _)| *node != START as usize) {
+            let (count, sum) = &mut sums[y.as_ref().map_or(0, |y| y.cell(forest, node))][x.cell(forest, node)];
+            *count += 1.0;
+            *sum += score / std::f64::consts::LN_10;
+        }
+        let mean = |(count, sum): (f64, f64)| (count > 0.0).then(|| (100.0 * sum / count).round() / 100.0);
+        Some(Self {
+            influence: influence.iter().map(|((name, _), part)| (name.clone(), part / total)).collect(),
+            cells: sums.into_iter().map(|row| row.into_iter().map(mean).collect()).collect(),
+            x: x.span,
+            y: y.map(|y| y.span),
+        })
+    }
+}
+
+/// Sorts nodes into the cells of one input.
+struct Ruler<'a> {
+    input: &'a Input,
+    span: Span,
+    cells: usize,
+}
+
+impl<'a> Ruler<'a> {
+    fn new(name: &str, input: &'a Input, forests: &[Forest]) -> Option<Self> {
+        let values = || {
+            forests.iter().flat_map(|forest| {
+                let column = forest.column(input);
+                (1..forest.nodes.len()).map(move |node| forest.value(node, column))
+            })
+        };
+        let (mut low, mut high) = (values().reduce(f64::min)?, values().reduce(f64::max)?);
+        let mut cells = MAX_CELLS;
+        if high - low < MAX_CELLS as f64 && values().all(|value| value.fract() == 0.0) {
+            (cells, low, high) = ((high - low) as usize + 1, low - 0.5, high + 0.5);
+        }
+        (low < high).then(|| Self { input, span: Span { name: name.to_owned(), low, high }, cells })
+    }
+
+    fn cell(&self, forest: &Forest, node: usize) -> usize {
+        let share = (forest.value(node, forest.column(self.input)) - self.span.low) / (self.span.high - self.span.low);
+        ((share * self.cells as f64) as usize).min(self.cells - 1)
+    }
 }

@@ -86,7 +86,7 @@ impl Senses {
         match *input {
             Input::Variable(ref name) => name.clone(),
             Input::Distance => "distance to the target".to_owned(),
-            Input::Index => "events so far".to_owned(),
+            Input::Index => "events".to_owned(),
             Input::Time => "time".to_owned(),
             Input::Gauge(gauge) => format!("rest of bound {}", gauge + 1),
             Input::Belief(state) => format!("belief in hidden state {state}"),

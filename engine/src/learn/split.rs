@@ -14,7 +14,6 @@
 use serde::{Deserialize, Serialize};
 
 use super::knob;
-use super::ladder::Rung;
 use super::path::{Fork, Path};
 use super::score::{LearnedScore, Scorer};
 use super::senses::{Senses, tame};
@@ -29,27 +28,39 @@ const WINDOW: f64 = 0.7;
 /// The most clones of one state, and the most states with clones still to run.
 const MAX_CLONES: f64 = 1e6;
 const MAX_PENDING: usize = 4096;
+/// No tree is cut back before this effort.
+const LEAST_TREE_LIMIT: u64 = 20_000_000;
 
 /// Says what weight a state should be visited with.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub(super) enum Guide {
     Learned(Box<LearnedScore>),
-    /// Any score, with the chance of reaching each of some rising values of it.
+    /// Any score, with some rising values of it and the log of the chance of reaching each.
     Given {
         score: Box<Score>,
-        rungs: Vec<Rung>,
+        levels: Vec<(f64, f64)>,
     },
 }
 
 /// The estimator, with its guide frozen.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Split {
-    pub(super) goal: Goal,
-    pub(super) guide: Guide,
-    /// The effort after which a tree is cut back.
-    pub(super) tree_limit: u64,
-    pub(super) seed: u64,
+    goal: Goal,
+    guide: Guide,
+    /// What it took to find the guide. Learning made many trees' worth of runs, so it bounds one tree.
+    learning_effort: u64,
+    seed: u64,
+}
+
+impl Split {
+    pub(super) fn new(goal: Goal, guide: Guide, learning_effort: u64, seed: u64) -> Self {
+        Self { goal, guide, learning_effort, seed }
+    }
+
+    pub fn learning_effort(&self) -> u64 {
+        self.learning_effort
+    }
 }
 
 /// What some trees gave.
@@ -76,7 +87,8 @@ impl Job for Split {
     fn run(&self, system: &mut dyn System, batch: u64) -> Result<Harvest, Fault> {
         let mut grower = Grower::new(self, system)?;
         let mut seeds = Rng::new(derive_seed(self.seed, batch));
-        while grower.harvest.effort < batch_effort(batch) {
+        let effort = batch_effort(batch);
+        while grower.harvest.effort < effort {
             grower.grow(seeds.next_u64())?;
         }
         Ok(grower.harvest)
@@ -96,7 +108,7 @@ impl Guide {
 enum BoundGuide<'a> {
     /// With the score and emphasis of the start, added up.
     Learned(Scorer, f64),
-    Given(&'a [Rung]),
+    Given(&'a [(f64, f64)]),
 }
 
 impl BoundGuide<'_> {
@@ -105,10 +117,10 @@ impl BoundGuide<'_> {
     fn ideal(&self, path: &Path, system: &dyn System) -> f64 {
         let ideal = match self {
             Self::Learned(scorer, start) => start - scorer.importance(path.sight(system)),
-            Self::Given(rungs) => {
+            Self::Given(levels) => {
                 let height = tame(path.given(system));
-                let reached = rungs.partition_point(|rung| rung.height <= height);
-                rungs[..reached].last().map_or(0.0, |rung| rung.log_probability)
+                let reached = levels.partition_point(|(level, _)| *level <= height);
+                levels[..reached].last().map_or(0.0, |(_, log_probability)| *log_probability)
             }
         };
         ideal.min(0.0)
@@ -169,13 +181,13 @@ impl<'a> Grower<'a> {
                 let scorer = score.scorer(system.names());
                 (BoundGuide::Learned(scorer, score.start + score.emphasis.start), score.stride(), None)
             }
-            Guide::Given { score, rungs } => (BoundGuide::Given(rungs), 1, Some(&**score)),
+            Guide::Given { score, levels } => (BoundGuide::Given(levels), 1, Some(&**score)),
         };
         Ok(Self {
             guide,
             stride,
             start: Fork::at_start(Path::new(&split.goal, &split.guide.senses(), given, system)?),
-            tree_limit: split.tree_limit,
+            tree_limit: (4 * split.learning_effort).max(LEAST_TREE_LIMIT),
             deadline: 0,
             rng: Rng::new(0),
             pending: Vec::new(),

@@ -22,7 +22,7 @@ const TEMPER: f64 = 0.75;
 /// A stretch that ends with its score down by this much is not followed.
 const LOST: f64 = 7.0;
 /// A generation's most stretches, and those that may leave a node when lost, for each effective end.
-const MAX_TRIES: f64 = 500.0;
+const MAX_TRIES: f64 = 5000.0;
 const RECORDED_TRIES: f64 = 4.0;
 /// The swarm ends when what is left promises this small a part of what has hit.
 const REMAINDER: f64 = 0.03;

@@ -1,0 +1,110 @@
+"""The examples with exact answers, each computed here without simulation.
+
+Run it to list them.
+"""
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+Moves = Callable[[int], Iterable[tuple[int, float]]]
+
+
+@dataclass(frozen=True)
+class Case:
+    name: str
+    program: str
+    prop: str
+    exact: float | None
+    args: tuple[str, ...] = ()
+
+
+def reach(moves: Moves, goal: int, steps: int) -> float:
+    """The chance that a chain which starts at 0 gets to `goal` or beyond within `steps`."""
+    chances, reached = {0: 1.0}, 0.0
+    for _ in range(steps):
+        later: dict[int, float] = {}
+        for state, chance in chances.items():
+            for target, share in moves(state):
+                if target >= goal:
+                    reached += chance * share
+                else:
+                    later[target] = later.get(target, 0.0) + chance * share
+        chances = later
+    return reached
+
+
+def streak(chance: float) -> Moves:
+    return lambda length: [(length + 1, chance), (0, 1 - chance)]
+
+
+def queue(arrival: float) -> Moves:
+    return lambda length: [(length + 1, arrival), (max(length - 1, 0), 1 - arrival)]
+
+
+def ruin(capital: float, barrier: float, premium: float) -> float:
+    """Cramér and Lundberg's formula for claims of mean 1 at rate 1, stopped at a barrier."""
+
+    def ever(start: float) -> float:
+        return math.exp(-(1 - 1 / premium) * start) / premium
+
+    return (ever(capital) - ever(barrier)) / (1 - ever(barrier))
+
+
+def either(first: float, second: float) -> float:
+    return first + second - first * second
+
+
+def normal_tail(level: float, variance: float) -> float:
+    return math.erfc(level / math.sqrt(2 * variance)) / 2
+
+
+def shocks(damage: int) -> list[tuple[int, float]]:
+    harms = {0: 0.85, 1: 0.08, 3: 0.04, 6: 0.02, 10: 0.01}
+    return [(damage + harm, chance) for harm, chance in harms.items()]
+
+
+def intrusion(stage: int) -> list[tuple[int, float]]:
+    return [(stage, 0.6), (0, 0.36), (stage + 1, 0.04)]
+
+
+# Published with the programs' descriptions; the file of each example says what it does.
+REFERENCE = [
+    Case("incrementer-3", "incrementer", "F value>=3", 1.159612e-3),
+    Case("incrementer-7", "incrementer", "F value>=7", 3.725290e-9),
+    Case("incrementer-50", "incrementer", "F counter>=50", reach(streak(0.5), 50, 400), ("counter",)),
+    Case("incrementer-c10", "incrementer", "F c10", 7.764811e-11, ("symbols",)),
+    Case("chemical-400", "chemical", "F<=3000 d>400", 5.443751e-2),
+    Case("chemical-450", "chemical", "F<=3000 d>450", 3.199752e-7),
+    Case("chemical-470", "chemical", "F<=3000 d>470", 1.502749e-10),
+    Case("chemical-490", "chemical", "F<=3000 d>490", 1.402480e-14),
+    Case("tandem-8", "tandem", "F q2>=8", 5.602364e-6),
+    Case("tandem-14", "tandem", "F q2>=14", 1.138931e-9, ("14",)),
+    Case("tandem-24", "tandem", "F q2>=24", 1.316892e-15, ("24",)),
+    Case("channel-5", "channel", "F<=1000 G<=5 lost", 3.127130e-1),
+    Case("channel-35", "channel", "F<=1000 G<=35 lost", 1.042721e-10),
+    Case("pipeline", "pipeline", "F<=0.5s done", 0.5**10 / math.factorial(10)),
+    Case("philosophers-2s", "philosophers", "F<=2s eat", None),
+    Case("philosophers-0.2s", "philosophers", "F<=0.2s eat", None),
+]
+
+FURTHER = [
+    Case("insurer", "insurer", "F capital<0", ruin(50, 70, 1.5)),
+    Case("intrusion", "intrusion", "F breach", reach(intrusion, 10, 300)),
+    Case("watchdog", "watchdog", "F reboot", reach(streak(math.exp(-0.1 / 0.035)), 7, 200)),
+    Case("fatigue", "fatigue", "F fracture", reach(shocks, 230, 150)),
+    Case("mailbox", "mailbox", "F overflow", reach(queue(0.3), 31, 500)),
+    Case(
+        "two-faults",
+        "two_faults",
+        "F (retries>=10 | backlog>=40)",
+        either(reach(streak(0.05), 10, 200), reach(queue(0.38), 40, 200)),
+    ),
+    Case("gyroscope", "gyroscope", "F (docked & error>14)", normal_tail(14, sum(0.81**k for k in range(60)))),
+]
+
+CASES = REFERENCE + FURTHER
+
+if __name__ == "__main__":
+    for case in CASES:
+        print(f"{case.name:18} {case.prop:32} {'' if case.exact is None else f'{case.exact:.6e}'}")
