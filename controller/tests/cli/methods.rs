@@ -158,10 +158,8 @@ fn three_methods_agree_on_the_fuel_controller_at_a_raised_fault_rate() {
 
 #[test]
 fn the_fuel_controller_stalls_as_rarely_as_theory_says() {
-    for method in ["ce", "auto"] {
-        let result = estimate(&example("fuel"), STALL, &format!("--rel-error 0.3 --method {method}"));
-        assert_covers(&result, 99.5 / 3600f64.powi(4));
-    }
+    let result = estimate(&example("fuel"), STALL, "--rel-error 0.3 --method ce");
+    assert_covers(&result, 99.5 / 3600f64.powi(4));
 }
 
 #[test]

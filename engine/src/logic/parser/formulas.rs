@@ -72,9 +72,15 @@ impl Parser<'_> {
 
     /// The end of the longest stretch of plain operands and connectives that begins here.
     fn plain_end(&self, with_arrows: bool) -> usize {
-        let (mut end, mut depth) = (self.at, 0);
+        let (mut end, mut depth, mut skip_to) = (self.at, 0, 0);
         for at in self.at..self.end {
             match self.tokens[at] {
+                _ if at < skip_to => {}
+                // A test speaks of one state, whatever is within its brackets.
+                Token::Probability => {
+                    let open = (at..self.end).find(|&at| matches!(self.tokens[at], Token::Open(_)));
+                    skip_to = open.map_or(self.end, |open| self.after_group(open));
+                }
                 Token::Close(_) | Token::Infix(_) if depth == 0 => return at,
                 Token::Implies | Token::Iff if depth == 0 && !with_arrows => return at,
                 Token::And | Token::Or | Token::Implies | Token::Iff if depth == 0 => end = at,
