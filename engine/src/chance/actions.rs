@@ -52,7 +52,8 @@ pub struct Actor {
 impl Actor {
     pub(super) fn choose(&mut self, actions: &Actions, names: &mut Names) {
         self.answers.clear();
-        self.answers.extend(actions.iter().map(|(name, fraction)| (names.sites.intern(name), Some(fraction))));
+        self.answers
+            .extend(actions.iter().map(|(name, fraction)| (names.sites.intern(name), Some(fraction))));
         self.answers.sort_by_key(|&(site, _)| site);
         self.calls.get_or_insert_with(|| Vec::with_capacity(self.answers.len())).clear();
     }

@@ -53,7 +53,13 @@ pub fn control(planner: &Planner, seeds: &mut Rng, crew: &mut Crew<'_>, run: &mu
 }
 
 impl Strategy {
-    fn choose(&mut self, planner: &Planner, run: &Plan, seeds: &mut Rng, crew: &mut Crew<'_>) -> Result<Actions, Halt> {
+    fn choose(
+        &mut self,
+        planner: &Planner,
+        run: &Plan,
+        seeds: &mut Rng,
+        crew: &mut Crew<'_>,
+    ) -> Result<Actions, Halt> {
         let (problem, step, cost) = (&planner.problem, run.moves.len(), run.final_cost());
         let stride = planner.stride(cost, step);
         let level = match self.player {

@@ -10,6 +10,7 @@
 
 use super::crew::Crew;
 use super::search::{Player, Search, Start};
+use super::swarm::MIDDLE;
 use super::{Ending, Plan, Planner};
 use crate::Rng;
 use crate::chance::Actions;
@@ -57,7 +58,8 @@ pub fn shorten(planner: &Planner, seeds: &mut Rng, crew: &mut Crew<'_>, best: &m
     while best.moves.len() > 1 {
         let hint: Vec<_> = best.moves.iter().map(|step| step.actions.clone()).collect();
         let mut search = search(planner, &[], hint.len() - 1, seeds);
-        search.starts = [hint, Vec::new()].map(|hint| Start { recipe: start.recipe(), hint }).into();
+        search.starts =
+            [hurried(&hint), hint, Vec::new()].map(|hint| Start { recipe: start.recipe(), hint }).into();
         search.particles *= 2 * GROWTH[1];
         let found = crew.run(&search, planner.problem.clones, |found| found.wins)?.pop();
         let Some(found) = found.filter(|found| found.wins) else { break };
@@ -73,6 +75,15 @@ pub fn shorten(planner: &Planner, seeds: &mut Rng, crew: &mut Crew<'_>, best: &m
         *best = shorter;
     }
     Ok(())
+}
+
+/// The same motion in one step less: a step from the middle is left out, and the others do more.
+fn hurried(steps: &[Actions]) -> Vec<Actions> {
+    let boost = steps.len() as f64 / (steps.len() - 1) as f64;
+    let harder = |fraction: f64| (MIDDLE + boost * (fraction - MIDDLE)).clamp(0.0, 1.0);
+    let (before, rest) = steps.split_at(steps.len() / 2);
+    let kept = before.iter().chain(&rest[1..]);
+    kept.map(|step| step.iter().map(|(name, fraction)| (name, harder(fraction))).collect()).collect()
 }
 
 fn search(planner: &Planner, clones: &[Plan], horizon: usize, seeds: &mut Rng) -> Search {
@@ -146,7 +157,7 @@ impl Ares<'_, '_> {
         if plan.lowest_cost() < self.best.lowest_cost() {
             *self.best = plan.up_to_lowest();
         }
-        let can_go_on = plan.ending == Ending::Open && plan.moves.len() < self.planner.problem.max_steps;
+        let can_go_on = plan.ending == Ending::Open && !plan.is_out_of_steps(&self.planner.problem);
         Ok(can_go_on.then_some(plan))
     }
 }

@@ -4,9 +4,9 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::Planner;
 use super::crew::Crew;
 use super::stage::{Ending, Leg, Script, Stage};
+use super::{Planner, Problem};
 use crate::chance::Actions;
 use crate::job::{Halt, Job};
 use crate::logic::{Arithmetic, Bound, Formula, Relation};
@@ -72,6 +72,10 @@ impl Plan {
         self.ending == Ending::Reached
     }
 
+    pub fn is_out_of_steps(&self, problem: &Problem) -> bool {
+        self.ending == Ending::Open && self.moves.len() >= problem.max_steps
+    }
+
     /// The cost before the first step; infinite if it is unset or NaN.
     pub fn initial_cost(&self) -> f64 {
         self.opening.cost
@@ -131,7 +135,9 @@ impl Plan {
             _ if threshold < 0.0 => in_time(low),
             Some((first, symbol)) if self.final_cost() == 0.0 => match *first {
                 first if first < events => in_time(Formula::And(vec![nonzero, ever(low)])),
-                first if first <= MOST_NEXTS => (1..first).fold(low, |later, _| Formula::Next(Box::new(later))),
+                first if first <= MOST_NEXTS => {
+                    (1..first).fold(low, |later, _| Formula::Next(Box::new(later)))
+                }
                 _ => in_time(Formula::And(vec![Formula::Symbol(symbol.clone()), low])),
             },
             _ => in_time(Formula::And(vec![nonzero, low])),

@@ -87,7 +87,8 @@ impl Search {
         let limit = self.planner.problem.max_horizon.unwrap_or(usual).min(steps_left);
         let may_grow = self.horizon < limit && found.iter().any(|found| found.outlasted);
         if may_grow {
-            (self.searched, self.horizon) = (self.horizon, (self.horizon + self.horizon.div_ceil(2)).min(limit));
+            (self.searched, self.horizon) =
+                (self.horizon, (self.horizon + self.horizon.div_ceil(2)).min(limit));
         }
         may_grow
     }
@@ -184,7 +185,8 @@ impl Outlook<'_> {
             _ => legs[played].cost.min(legs[played].lowest.0),
         };
         let earlier = (self.search.searched + 1..played).rev().map(|step| (legs[step].cost, step));
-        let (cost, steps) = earlier.fold((last, played), |least, next| if next.0 < least.0 { next } else { least });
+        let (cost, steps) =
+            earlier.fold((last, played), |least, next| if next.0 < least.0 { next } else { least });
         let is_on_time = self.search.planner.shape.length == Some(self.start.changes.len() + played);
         let setback = match ending {
             _ if cost == f64::INFINITY => NO_COST,
@@ -212,7 +214,10 @@ impl Outlook<'_> {
         let count = self.outcomes.len() as f64;
         let merits = self.outcomes.iter().map(|outcome| outcome.merit);
         let setback = merits.clone().map(|merit| merit.setback).sum::<f64>() / count;
-        Ok(Merit { setback: sign * setback, cost: sign * merits.map(|merit| merit.cost / count).sum::<f64>() })
+        Ok(Merit {
+            setback: sign * setback,
+            cost: sign * merits.map(|merit| merit.cost / count).sum::<f64>(),
+        })
     }
 
     fn is_win(&self) -> bool {
@@ -227,7 +232,9 @@ impl Outlook<'_> {
         let mean = costs.clone().sum::<f64>() / count;
         let noise = (costs.map(|cost| (cost - mean) * (cost - mean)).sum::<f64>() / count).sqrt();
         let steps = self.outcomes.iter().map(|outcome| outcome.steps).fold(1, usize::max);
-        let own = |step| self.layout.answers(step, best).iter().filter(|(name, _)| self.search.owns(name)).collect();
+        let own = |step| {
+            self.layout.answers(step, best).iter().filter(|(name, _)| self.search.owns(name)).collect()
+        };
         Ok(Found {
             steps: (0..steps).map(own).collect(),
             merit,

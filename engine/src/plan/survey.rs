@@ -42,7 +42,8 @@ pub(super) struct Seen {
 }
 
 pub(super) fn look(problem: &Problem, seed: u64, workers: &mut dyn Workers) -> Result<Shape, Halt> {
-    let seen = Crew::All(workers).one(&Survey { problem: problem.clone(), seed: derive_seed(seed, STREAM) })?;
+    let seen =
+        Crew::All(workers).one(&Survey { problem: problem.clone(), seed: derive_seed(seed, STREAM) })?;
     match seen.complaint(problem, &workers.facts().variables) {
         Some(complaint) => Err(Fault(complaint).into()),
         None => Ok(seen.shape),
@@ -58,7 +59,9 @@ impl Seen {
                 .to_owned()
         } else if !self.has_cost {
             let (cost, known) = (problem.cost.escape_debug(), listed(variables));
-            format!("no run set the cost variable `{cost}`; set it with smc_set, or give --cost one of the program's variables: {known}")
+            format!(
+                "no run set the cost variable `{cost}`; set it with smc_set, or give --cost one of the program's variables: {known}"
+            )
         } else if let Some(pattern) = problem.attacker.iter().find(is_unknown) {
             let (pattern, known) = (pattern.escape_debug(), listed(&self.actions));
             format!("--attacker `{pattern}` names no action; the program's actions are {known}")
@@ -71,7 +74,8 @@ impl Seen {
 }
 
 fn listed(names: &BTreeSet<String>) -> String {
-    let shown: Vec<_> = names.iter().take(MAX_NAMES_SHOWN).map(|name| format!("`{}`", name.escape_debug())).collect();
+    let shown: Vec<_> =
+        names.iter().take(MAX_NAMES_SHOWN).map(|name| format!("`{}`", name.escape_debug())).collect();
     match names.len() - shown.len() {
         _ if shown.is_empty() => "none so far".to_owned(),
         0 => shown.join(", "),
@@ -107,7 +111,9 @@ impl Survey {
         let cost = system.names().variables.intern(&self.problem.cost);
         let (mut steps, mut idle) = (0, 0);
         system.apply(&Change::Act(Actions::default()))?;
-        while idle < self.problem.max_events && (steps < ENOUGH_STEPS || !seen.has_cost && steps < self.problem.max_steps) {
+        while idle < self.problem.max_events
+            && (steps < ENOUGH_STEPS || !seen.has_cost && steps < self.problem.max_steps)
+        {
             let (mut stream, before) = (system.chance().rng.clone(), cost.read(system.values()));
             let step = system.advance(f64::INFINITY)?;
             let calls = system.chance().actor.calls().to_vec();

@@ -5,7 +5,7 @@ use std::ops::ControlFlow;
 use serde::{Deserialize, Serialize};
 
 use super::crew::Crew;
-use super::{Ending, Plan, Planner};
+use super::{Plan, Planner, Problem};
 use crate::job::{Halt, Job, Workers};
 use crate::{Fault, System, derive_seed};
 
@@ -35,22 +35,23 @@ impl Trials {
         mut watch: impl FnMut(&Self),
     ) -> Result<(), Halt> {
         workers.run(&Trial { planner: planner.clone(), seed }, 0..count, |plan| {
-            self.add(plan, planner.problem.max_steps);
+            self.add(plan, &planner.problem);
             watch(self);
             ControlFlow::Continue(())
         })
     }
 
-    fn add(&mut self, plan: Plan, max_steps: usize) {
+    fn add(&mut self, plan: Plan, problem: &Problem) {
         self.count += 1;
         if plan.is_reached() {
             self.successes += 1;
             self.steps += plan.moves.len() as u64;
         } else {
-            self.out_of_steps += u64::from(plan.ending == Ending::Open && plan.moves.len() == max_steps);
+            self.out_of_steps += u64::from(plan.is_out_of_steps(problem));
             self.first_miss.get_or_insert_with(|| plan.clone());
         }
-        if self.best.as_ref().is_none_or(|best| !best.is_reached() && plan.lowest_cost() < best.lowest_cost()) {
+        if self.best.as_ref().is_none_or(|best| !best.is_reached() && plan.lowest_cost() < best.lowest_cost())
+        {
             self.best = Some(plan);
         }
     }

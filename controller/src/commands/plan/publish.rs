@@ -1,0 +1,79 @@
+//! The files of a plan.
+
+use std::path::Path;
+
+use fcssc_engine::plan::{Plan, Problem};
+
+use super::answer::Answer;
+use super::{Args, Outcome, table};
+use crate::error::Error;
+use crate::folder::{self, Folder};
+use crate::options::OutputArgs;
+use crate::program::Program;
+use crate::witness::Witness;
+use crate::{stored, terminal};
+
+const TABLE: &str = "plan.csv";
+/// The witness of the first trial that missed the goal.
+const MISS: &str = "miss.json";
+
+pub struct Subject<'a> {
+    pub problem: &'a Problem,
+    pub program: &'a Program,
+    pub outcome: &'a Outcome,
+}
+
+/// Fails before the work, not after it, if someone else's file is in the way.
+pub fn take_folder(output: &OutputArgs, job: &str) -> Result<Folder, Error> {
+    let folder = Folder::for_new_job(output, job)?;
+    for name in [TABLE, MISS].into_iter().filter(|name| folder.is_foreign(name)) {
+        folder.reserve(name)?;
+    }
+    Ok(folder)
+}
+
+/// Writes the files, and notes their paths in `answer`.
+pub fn store(subject: &Subject<'_>, answer: &mut Answer, folder: &Folder) -> Result<(), Error> {
+    let Subject { problem, program, outcome } = *subject;
+    let shown = |path: &Path| Some(path.to_string_lossy().into_owned());
+    let witness = |name, plan: &Plan| {
+        let goal = plan.goal(&problem.cost, problem.threshold).to_string();
+        folder.write(name, &Witness::new(program, &goal, plan.recipe()))
+    };
+    if let Some(plan) = outcome.plan.as_ref().filter(|plan| plan.recipe().events > 0) {
+        answer.witness = shown(&witness(folder::WITNESS, plan)?);
+        let path = folder.reserve(TABLE)?;
+        stored::write_with(&path, |out| table::write(plan, problem, out))?;
+        answer.csv = shown(&path);
+    }
+    if let Some(plan) = outcome.trials.as_ref().and_then(|trials| trials.first_miss.as_ref()) {
+        answer.miss = shown(&witness(MISS, plan)?);
+    }
+    folder.write(folder::RESULT, answer)?;
+    Ok(())
+}
+
+pub fn csv_is_printed(args: &Args) -> bool {
+    args.csv.as_deref() == Some(Path::new("-"))
+}
+
+pub fn check_csv(args: &Args, program: &Program) -> Result<(), Error> {
+    let path = args.csv.as_ref().and_then(|path| path.canonicalize().ok());
+    if csv_is_printed(args) && args.output.json {
+        Err(Error::new("--csv - and --json both want standard output; give --csv a file"))
+    } else if path.is_some() && path == program.target().path.canonicalize().ok() {
+        Err(Error::new("--csv names the program itself; choose another file for the plan"))
+    } else {
+        Ok(())
+    }
+}
+
+/// Writes the plan where `--csv` says.
+pub fn copy_csv(args: &Args, subject: &Subject<'_>) -> Result<(), Error> {
+    let (Some(path), Some(plan)) = (&args.csv, &subject.outcome.plan) else { return Ok(()) };
+    if csv_is_printed(args) {
+        terminal::print_with(|out| table::write(plan, subject.problem, out))
+    } else {
+        stored::write_with(path, |out| table::write(plan, subject.problem, out))
+    }
+}
