@@ -137,7 +137,7 @@ int main(int argc, char **argv) {
         form_v();
         for (int taken = 0; taken < (int)strength; taken++) {
             Bird *gone = victim();
-            *gone = flock[--birds];
+            memmove(gone, gone + 1, (size_t)(&flock[--birds] - gone) * sizeof *gone);
         }
     } else if (strcmp(game, "displace") == 0 && strength > 0) {
         form_v();

@@ -88,6 +88,10 @@ fn threads_crashes_and_odd_names_do_no_harm() {
         let result = sandbox.fcssc(&["plan", &program]).options(&options).succeeds().json();
         assert_eq!(replayed(&sandbox, &result["witness"], "<b>cost"), (json!(true), result["cost"].clone()));
         let rows = rows(&sandbox.read("fcssc-out/plan.csv"));
+        let report = sandbox.read("fcssc-out/report.html");
+        assert!(
+            report.contains("Cost against step") && report.contains("<svg") && !report.contains("<b>cost")
+        );
         assert!(rows.len() >= 8 && rows.iter().all(|row| ["'=1+1", "'-y,\"z\""].contains(&&row[1])));
     }
 }

@@ -21,6 +21,10 @@ use crate::job::Halt;
 const SHORT_HORIZON: usize = 2;
 /// A distance of fewer standard deviations than this is mostly noise.
 const NOISE_WIDTH: f64 = 3.0;
+/// A swarm grows by its first size for each so many coordinates.
+const COORDINATES_PER_SWARM: usize = 16;
+/// The controller aims to be done this many times sooner than it has to.
+const HASTE: f64 = 2.0;
 
 struct Strategy {
     player: Player,
@@ -61,12 +65,6 @@ impl Strategy {
         crew: &mut Crew<'_>,
     ) -> Result<Actions, Halt> {
         let (problem, step, cost) = (&planner.problem, run.moves.len(), run.final_cost());
-        let stride = planner.stride(cost, step);
-        let level = match self.player {
-            Player::Controller => cost - stride,
-            Player::Attacker if cost.is_finite() => -(cost + stride),
-            Player::Attacker => f64::INFINITY,
-        };
         let horizon = self.intent.len().max(1);
         let hints = [std::mem::take(&mut self.intent), Vec::new()];
         let mut search = Search {
@@ -84,7 +82,7 @@ impl Strategy {
             let found = crew.run(&search, problem.clones, |found| found.wins || !found.has_choice)?;
             let leader = best.into_iter().chain(found.iter().cloned()).min_by(|a, b| a.merit.order(&b.merit));
             let leader = leader.expect("there is at least one swarm");
-            if leader.wins || !leader.has_choice || leader.merit < (Merit { setback: 0.0, cost: level }) {
+            if leader.wins || !leader.has_choice || self.makes_level(planner, run, &leader) {
                 break leader;
             }
             let is_noise = cost - problem.threshold < NOISE_WIDTH * leader.noise;
@@ -95,9 +93,26 @@ impl Strategy {
                 (self.rested_at, self.rest) = (step + self.rest, 2 * self.rest);
                 break leader;
             }
+            search.particles = problem.particles * (1 + found[0].coordinates / COORDINATES_PER_SWARM);
             best = Some(leader);
         };
         self.intent = best.steps.split_off(1);
         Ok(best.steps.remove(0))
+    }
+
+    /// Whether `found` moves the cost by a stride, and fast enough for the steps that are left.
+    fn makes_level(&self, planner: &Planner, run: &Plan, found: &Found) -> bool {
+        let (step, cost) = (run.moves.len(), run.final_cost());
+        let stride = planner.stride(cost, step);
+        let level = match self.player {
+            _ if !cost.is_finite() => f64::INFINITY,
+            Player::Attacker => -(cost + stride),
+            Player::Controller => {
+                let last_step = planner.shape.length.unwrap_or(usize::MAX).min(planner.problem.max_steps);
+                let share = HASTE * found.steps.len() as f64 / last_step.saturating_sub(step).max(1) as f64;
+                cost - stride.max(share.min(1.0) * (cost - planner.problem.threshold))
+            }
+        };
+        found.merit < Merit { setback: 0.0, cost: level }
     }
 }

@@ -72,7 +72,7 @@ pub struct Found {
     pub wins: bool,
     /// The player has something to choose in the first step.
     pub has_choice: bool,
-    coordinates: usize,
+    pub coordinates: usize,
     /// Some run was still going at the horizon.
     outlasted: bool,
 }

@@ -2,8 +2,8 @@
 //!
 //! Two things are added, since each evaluation runs a program. The first particles are shaped like
 //! the inputs that control problems tend to need: gentle, or held for many steps, or at a bound.
-//! And each flight of the swarm is followed by as many nudges of the best position, which change an
-//! action or two; a small swarm alone collapses long before it has placed every coordinate.
+//! And each flight of the swarm is followed by as many nudges of the best position, which change only
+//! a few actions; a small swarm alone collapses long before it has placed every coordinate.
 
 use std::cmp::Ordering;
 
@@ -18,6 +18,8 @@ const PULL: f64 = 1.4962;
 /// The search ends once a spell of generations gains less than this part of what there is to gain.
 const WORTHWHILE: f64 = 0.05;
 const MAX_SPELLS: usize = 12;
+/// How many steps back a nudge may reach.
+const MAX_DELAY: usize = 4;
 
 /// How good a position is: less is better, and the setback counts first.
 #[derive(Clone, Copy, Debug, PartialEq, PartialOrd, Serialize, Deserialize)]
@@ -153,20 +155,29 @@ impl<L: Landscape> Swarm<'_, L> {
         Ok(())
     }
 
-    /// Changes one action or two neighbours, perhaps undoing or sharing that in the steps before.
+    /// Changes an action or a pair, and at times the next few alike. The steps before may share the
+    /// change, or one of them gets its opposite, which shifts an integrator and leaves its rate.
     fn nudge(&mut self) -> Result<(), Fault> {
         let (earlier, rng) = (self.landscape.earlier(), &mut self.rng);
         let mut position = self.best.position.clone();
         position.resize(earlier.len(), MIDDLE);
         let is_leap = rng.below(4) == 0;
         let size = if is_leap { 0.4 } else { self.reach * libm::exp(rng.normal()) };
-        let (echo, steps) = [(0.0, 1), (-1.0, 2), (-1.0, 2), (1.0, 2 + rng.below(8))][rng.below(4)];
-        let first = rng.below(earlier.len());
-        for coordinate in (first..earlier.len()).take(1 + rng.below(2)) {
-            let mut change = size * rng.normal();
-            for at in std::iter::successors(Some(coordinate), |&at| earlier[at]).take(steps) {
-                position[at] = (position[at] + change).clamp(0.0, 1.0);
-                change *= echo;
+        let change = [size * rng.normal(), size * rng.normal()];
+        let period = 1 + rng.below(2);
+        let width = period * if rng.below(4) == 0 { 2 + rng.below(3) } else { 1 };
+        let (style, delay) = (rng.below(4), 1 + rng.below(MAX_DELAY));
+        let echo = |steps_back| match style {
+            _ if steps_back == 0 => 1.0,
+            1 if steps_back == 1 => -1.0,
+            2 if steps_back == delay => -1.0,
+            3 => 1.0,
+            _ => 0.0,
+        };
+        for (place, coordinate) in (rng.below(earlier.len())..earlier.len()).take(width).enumerate() {
+            let past = std::iter::successors(Some(coordinate), |&at| earlier[at]);
+            for (steps_back, at) in past.take(delay + 1).enumerate() {
+                position[at] = (position[at] + echo(steps_back) * change[place % period]).clamp(0.0, 1.0);
             }
         }
         let before = self.best.merit;

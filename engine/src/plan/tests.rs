@@ -103,7 +103,7 @@ fn a_cost_may_be_set_only_at_the_exit() {
     let (mut x, mut steps) = (0.0_f64, 0);
     assert_solved(20, move |context| {
         if steps == 20 {
-            context.set("cost", (15.0 - x).max(0.0));
+            context.set("cost", (15.0 - x).max(0.001));
             return None;
         }
         x += ask(context, &format!("a{steps}"), -1.0, 1.0);

@@ -14,6 +14,7 @@ use serde::Serialize;
 use super::Outcome;
 use crate::error::Exit;
 use crate::program::Target;
+use crate::report::page::{Lead, Tone};
 use crate::stored::Stored;
 use crate::{numbers, terminal};
 
@@ -115,7 +116,34 @@ impl Answer {
         }
     }
 
-    pub fn headline(&self) -> String {
+    /// The top of the report.
+    pub fn lead(&self, program: String) -> Lead {
+        let (answer, tone) = match &self.success {
+            Some(Success { successes, trials, .. }) => {
+                (format!("{successes} of {trials} trials"), Tone::Doubtful)
+            }
+            None if self.reached => ("Goal reached".to_owned(), Tone::Good),
+            None => ("Goal missed".to_owned(), Tone::Bad),
+        };
+        let status = match self.status {
+            Status::Converged | Status::Unobserved => "finished",
+            Status::Budget => "out of time",
+            Status::Interrupted => "interrupted",
+        };
+        Lead {
+            program,
+            question: format!("Bring {} down to {}", self.variable, self.below),
+            answer,
+            status: status.to_owned(),
+            tone: if self.status == Status::Converged { Tone::Good } else { tone },
+            details: vec![self.headline()],
+            caveats: self.reason_for_stopping().map(str::to_owned).into_iter().collect(),
+            warnings: self.warnings.clone(),
+            facts: vec![("Search", self.account())],
+        }
+    }
+
+    fn headline(&self) -> String {
         let (variable, below) = (self.variable.escape_debug(), self.below);
         let steps = numbers::counted(self.steps as u64, "step");
         let cost = self.cost.map(|cost| numbers::significant(cost, 3));
@@ -139,7 +167,7 @@ impl Answer {
     }
 
     /// How the answer was found.
-    pub fn account(&self) -> String {
+    fn account(&self) -> String {
         let method = match (self.method, self.attack) {
             (Method::Ares, _) => "ARES",
             (Method::Ampc, None) => "AMPC",

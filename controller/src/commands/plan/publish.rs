@@ -10,8 +10,9 @@ use crate::error::Error;
 use crate::folder::{self, Folder};
 use crate::options::OutputArgs;
 use crate::program::Program;
+use crate::report::page::Page;
 use crate::witness::Witness;
-use crate::{stored, terminal};
+use crate::{report, stored, terminal};
 
 const TABLE: &str = "plan.csv";
 /// The witness of the first trial that missed the goal.
@@ -50,7 +51,21 @@ pub fn store(subject: &Subject<'_>, answer: &mut Answer, folder: &Folder) -> Res
         answer.miss = shown(&witness(MISS, plan)?);
     }
     folder.write(folder::RESULT, answer)?;
-    Ok(())
+    report(subject, answer).write(folder)
+}
+
+fn report(&Subject { problem, program, outcome }: &Subject<'_>, answer: &Answer) -> Page {
+    let mut page = Page::new(&answer.lead(program.target().name()));
+    if let Some(plan) = &outcome.plan {
+        let whose = match outcome.trials {
+            None => "the plan",
+            Some(_) if plan.is_reached() => "the first trial that reached the goal",
+            Some(_) => "the trial that came nearest to the goal",
+        };
+        report::plan::show(&mut page, problem, plan, whose);
+    }
+    page.commands(Some(answer.seed), answer.witness.as_deref());
+    page
 }
 
 pub fn csv_is_printed(args: &Args) -> bool {
