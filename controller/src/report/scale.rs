@@ -63,11 +63,13 @@ impl Axis {
     /// The axis with room for `values`, and a `margin` at both ends as a part of its length.
     pub(super) fn fit(&self, values: impl IntoIterator<Item = f64>, margin: f64) -> Scale {
         let mut scale = Scale { title: self.title.clone(), kind: self.kind.clone(), low: 0.0, high: 1.0 };
-        let (range, margin) = match self.range {
-            Some(range) => (extent(range.map(|value| scale.warp(value))), 0.0),
-            None => (extent(values.into_iter().map(|value| scale.warp(value))), margin),
+        let (values, margin) = match self.range {
+            Some(range) => (range.to_vec(), 0.0),
+            None => (Vec::from_iter(values), margin),
         };
-        if let Some([low, high]) = range {
+        if let Some([low, high]) = extent(values.iter().map(|&value| scale.warp(value))) {
+            // The edge that stands for 0 keeps clear of the other values.
+            let low = if self.kind == Kind::Log && values.contains(&0.0) { low - 1.0 } else { low };
             let is_point = high - low <= 1e-10 * high.abs();
             let is_small = self.kind == Kind::Linear && high != 0.0;
             let around_point = if is_small { 0.1 * high.abs() } else { (1e-9 * high.abs()).max(1.0) };
@@ -106,7 +108,10 @@ impl Scale {
         let labelled = |values: Vec<f64>| values.into_iter().map(|value| (value, figure(value))).collect();
         let ticks: Vec<(f64, String)> = match &self.kind {
             Kind::Linear => labelled(round_values(self.low, self.high, 0.0)),
-            Kind::Whole => labelled(round_values(self.low, self.high, 1.0)),
+            Kind::Whole => round_values(self.low, self.high, 1.0)
+                .into_iter()
+                .map(|value| (value, amount(value)))
+                .collect(),
             Kind::Log => labelled(self.log_values()),
             Kind::Named(names) => {
                 let names: Vec<String> = names.iter().map(|name| clip(name, 12)).collect();
@@ -142,6 +147,15 @@ fn round_values(low: f64, high: f64, least_step: f64) -> Vec<f64> {
     let step = [1.0, 2.0, 5.0].into_iter().find(|digit| digit * unit >= rough).unwrap_or(10.0) * unit;
     let first = (low / step - 1e-9).ceil();
     (0..8).map(|at| (first + f64::from(at)) * step).filter(|&value| value <= high + 1e-9 * step).collect()
+}
+
+/// A round count: `500`, `20 k` or `1.5 M`.
+fn amount(value: f64) -> String {
+    match value.abs() {
+        1e4..1e6 => format!("{} k", figure(value / 1e3)),
+        1e6..1e9 => format!("{} M", figure(value / 1e6)),
+        _ => figure(value),
+    }
 }
 
 /// A number with no more digits than it has: `0.3` for 3 × 0.1, or `2e-10`.

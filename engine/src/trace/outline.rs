@@ -9,12 +9,13 @@ use crate::job::Job;
 use crate::logic::{Goal, Judge, Outcome};
 use crate::{Event, Fault, Recipe, Symbol, System, derive_seed};
 
-const WITNESS_MARKS: usize = 2000;
-const PLAIN_MARKS: usize = 200;
+const WITNESS_MARKS: usize = 2048;
+const PLAIN_MARKS: usize = 256;
 /// So many of a run's last events are always kept.
 const ENDING: usize = 10;
-/// So is the first event of each of so many symbols and threads, which thinning would lose if rare.
-const FIRSTS: usize = 128;
+/// So is the first event of each symbol and thread, which thinning would lose if rare, up to one of
+/// each kind for so many marks.
+const MARKS_PER_FIRST: usize = 16;
 const MAX_VARIABLES: usize = 24;
 /// Plain runs are followed as far as the witness goes, within these limits.
 const PLAIN_EVENTS: (u64, u64) = (100, 100_000);
@@ -125,8 +126,9 @@ impl Sieve {
         }
         let symbol = self.place(event.symbol);
         self.counts[symbol].1 += 1;
-        let is_new_thread = self.threads.len() < FIRSTS && self.threads.insert(event.thread);
-        let is_first = is_new_thread || (symbol < FIRSTS && self.counts[symbol].1 == 1);
+        let firsts = self.room / MARKS_PER_FIRST;
+        let is_new_thread = self.threads.len() < firsts && self.threads.insert(event.thread);
+        let is_first = is_new_thread || (symbol < firsts && self.counts[symbol].1 == 1);
         let rank = if is_first { u32::MAX } else { derive_seed(0, event.index).trailing_zeros() };
 
         let mut buffer = self.make_room();
@@ -153,7 +155,7 @@ impl Sieve {
             Some((rank, mark)) if rank < self.bar => return mark.values,
             oldest => self.kept.extend(oldest),
         }
-        if self.kept.len() > self.room + 2 * self.threads.len().max(self.counts.len()).min(FIRSTS) {
+        if self.kept.len() > self.room {
             self.bar += 1;
             self.kept.retain(|(rank, _)| *rank >= self.bar);
         }
