@@ -10,7 +10,7 @@ mod landscape;
 mod lead;
 mod levels;
 mod model;
-mod page;
+pub mod page;
 pub mod plan;
 mod plot;
 mod runs;
