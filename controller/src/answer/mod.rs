@@ -4,7 +4,7 @@ mod text;
 
 use fcssc_engine::Warning;
 use fcssc_engine::analysis::{Conclusion, Estimate, Guarantee, Method, Question, Status};
-use fcssc_engine::chance::Tilts;
+use fcssc_engine::estimate::cross_entropy::LearnedTilt;
 use fcssc_engine::launch::Mechanism;
 use fcssc_engine::logic::{Outcome, Query};
 use serde::Serialize;
@@ -34,7 +34,7 @@ pub struct Answer {
     pub verdict: Option<bool>,
     pub method: Method,
     pub score: Option<String>,
-    pub tilts: Option<Tilts>,
+    pub tilts: Vec<LearnedTilt>,
     pub runs: u64,
     pub events: u64,
     pub undecided: f64,
@@ -85,7 +85,7 @@ impl Answer {
             verdict: conclusion.verdict,
             method: conclusion.method,
             score: conclusion.score.clone(),
-            tilts: conclusion.tilts.clone(),
+            tilts: state.analysis.insight().tilts.clone(),
             runs: if is_sampled { conclusion.runs } else { 1 },
             events: conclusion.events + state.checked_events,
             undecided: conclusion.undecided,

@@ -94,7 +94,7 @@ fn on_one_line(complaint: &str) -> String {
     let paragraphs = complaint.trim_start_matches("error: ").split("\n\n");
     let kept = paragraphs
         .take_while(|text| !text.starts_with("Usage:") && !text.starts_with("For more information"));
-    kept.map(terminal::one_line).collect::<Vec<_>>().join("; ")
+    kept.map(|text| terminal::one_line(&text.replace("\n  tip:", "; tip:"))).collect::<Vec<_>>().join("; ")
 }
 
 #[cfg(test)]

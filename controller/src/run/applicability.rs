@@ -16,9 +16,8 @@ fn users(field: &str, is_test: bool) -> Option<&'static [Method]> {
         ("two_sided", true) => &[Auto, Sprt],
         ("bayes_factor", true) | ("prior", _) => &[Bayes],
         ("alpha" | "beta" | "indifference" | "two_sided" | "bayes_factor", false) => &[],
-        ("score" | "model" | "filter", _) => &[Auto, Split, Ams, Fixed],
+        ("score" | "model" | "filter", _) => &[Auto, Split, Ams, Fixed, Ce],
         ("levels", _) => &[Fixed],
-        ("effort", _) => &[Ams, Fixed],
         _ => return None,
     })
 }
@@ -59,11 +58,22 @@ pub fn check(settings: &Settings, question: &Question, has_model: bool, native: 
         if native && (of_the_model || field == "score") {
             return refuse(format!("{option} does not apply to --native, which makes plain runs only"));
         }
-        if of_the_model && matches!(question.score, ScoreChoice::Distance | ScoreChoice::Expression(_)) {
-            return refuse(format!("{option} does not apply to this --score, which uses no model"));
+        if of_the_model && !uses_model(question) {
+            return refuse(format!(
+                "{option} does not apply here, since the score uses no model; try --score hmm"
+            ));
         }
     }
     Ok(())
+}
+
+fn uses_model(question: &Question) -> bool {
+    match question.score {
+        ScoreChoice::Hmm => true,
+        // These two go by the distance instead of learning a score.
+        ScoreChoice::Auto => question.method != Ce && question.levels.is_empty(),
+        ScoreChoice::Distance | ScoreChoice::Expression(_) => false,
+    }
 }
 
 fn name(method: Method) -> String {

@@ -5,6 +5,7 @@ use std::time::{Duration, Instant};
 
 use fcssc_engine::analysis::{Analysis, Conclusion, Question, Status};
 use fcssc_engine::job::{Halt, Workers};
+use fcssc_engine::logic::unknown_names;
 
 use super::State;
 use crate::error::Error;
@@ -13,6 +14,8 @@ use crate::progress::Progress;
 use crate::workers::Pool;
 use crate::{answer, preflight, stored};
 
+/// Nobody should wait a whole budget to hear that a name may be mistyped.
+const SPELLING_DELAY: Duration = Duration::from_secs(3);
 const REFRESH: Duration = Duration::from_millis(100);
 /// The pause between saves is this part of the time so far, so that a kill loses no more, within
 /// the limits below.
@@ -49,6 +52,10 @@ impl Session {
             let (question, before) = (self.question(pool)?, pool.events());
             self.state.findings = Some(preflight::check(program, &question.goal(), question.seed, pool)?);
             self.state.checked_events = pool.events() - before;
+            pool.remind(SPELLING_DELAY, move |facts| {
+                let unknown = unknown_names(&question.property.formula, facts);
+                unknown.iter().map(|warning| format!("note: so far, {}", warning.message)).collect()
+            });
         }
         if self.state.is_deterministic() {
             return Ok(());

@@ -13,8 +13,6 @@ const PRECISION: &str = "Precision of an estimate";
 const TESTS: &str = "Strength of a test";
 const METHOD: &str = "Method";
 
-const MAX_POPULATION: u64 = 10_000_000;
-
 /// The options that `--resume` may change, since they only say when to stop.
 const STOPPING: [&str; 3] = ["rel_error", "abs_error", "confidence"];
 
@@ -100,9 +98,6 @@ pub struct Settings {
     /// The rising scores at which `--method fixed` splits [default: from a pilot]
     #[arg(long, value_name = "L1,L2,...", value_delimiter = ',', allow_hyphen_values = true, help_heading = METHOD)]
     pub levels: Option<Vec<f64>>,
-    /// The runs in one repeat of `--method ams`, or at one level of `--method fixed`
-    #[arg(long, value_name = "N", value_parser = population, help_heading = METHOD)]
-    pub effort: Option<usize>,
 }
 
 impl Settings {
@@ -135,7 +130,6 @@ impl Settings {
         {
             return Err(Error::new("--levels must be finite numbers, each above the one before"));
         }
-        question.effort = self.effort;
         (question.max_events, question.stop_probability) = (self.max_events, self.stop_probability);
         (question.stop_horizon, question.nested_error) = (self.stop_horizon, self.nested_error);
         question.goal().validate()?;
@@ -183,10 +177,4 @@ fn method() -> impl TypedValueParser<Value = Method> {
 
 fn bayes_factor(text: &str) -> Result<f64, &'static str> {
     positive(text).ok().filter(|factor| *factor > 1.0).ok_or("expected a number above 1")
-}
-
-fn population(text: &str) -> Result<usize, String> {
-    let size = count(text).ok().filter(|size| (2..=MAX_POPULATION).contains(size));
-    size.map(|size| size as usize)
-        .ok_or_else(|| format!("expected a whole number from 2 to {MAX_POPULATION}"))
 }

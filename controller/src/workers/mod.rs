@@ -39,6 +39,9 @@ const PATIENCE: Duration = Duration::from_millis(50);
 /// So many deaths at one task are no accident.
 const MAX_DEATHS: u32 = 3;
 
+/// Says what the user should hear about the facts so far.
+type Remarks = dyn FnOnce(&Facts) -> Vec<String>;
+
 pub struct Pool {
     launcher: Launcher,
     launch: Launch,
@@ -55,6 +58,7 @@ pub struct Pool {
     events: u64,
     facts: Facts,
     progress: Rc<Progress>,
+    reminder: Option<(Instant, Box<Remarks>)>,
 }
 
 impl Pool {
@@ -83,6 +87,7 @@ impl Pool {
             events: 0,
             facts: Facts::default(),
             progress: Rc::new(Progress::new("starting")),
+            reminder: None,
         })
     }
 
@@ -96,14 +101,29 @@ impl Pool {
         self.workers.clear();
     }
 
-    /// Replaces what is left of the budget.
+    /// Begins other work: replaces what is left of the budget, and forgets the reminder.
     pub fn renew(&mut self, budget: Duration) {
+        self.reminder = None;
         self.deadline = Instant::now().checked_add(budget);
     }
 
     /// The progress line, which stays on the screen until the pool and all copies are dropped.
     pub fn progress(&self) -> Rc<Progress> {
         Rc::clone(&self.progress)
+    }
+
+    /// If batches are still coming in after `delay`, prints the remarks, once.
+    pub fn remind(&mut self, delay: Duration, remarks: impl FnOnce(&Facts) -> Vec<String> + 'static) {
+        self.reminder = Some((Instant::now() + delay, Box::new(remarks)));
+    }
+
+    fn absorb(&mut self, events: u64, facts: Facts) {
+        self.events += events;
+        self.progress.count_events(self.events);
+        self.facts.merge(facts);
+        if let Some((_, remarks)) = self.reminder.take_if(|(due, _)| Instant::now() >= *due) {
+            remarks(&self.facts).into_iter().for_each(|remark| self.progress.note(remark));
+        }
     }
 
     fn check_time(&self) -> Result<(), Halt> {
@@ -261,9 +281,7 @@ impl Workers for Pool {
             self.listen(&mut window)?;
             while let Some(answer) = window.next_answer() {
                 let reply = answer?;
-                self.events += reply.events;
-                self.progress.count_events(self.events);
-                self.facts.merge(reply.facts);
+                self.absorb(reply.events, reply.facts);
                 if fold(&reply.answer).is_break() {
                     return Ok(());
                 }

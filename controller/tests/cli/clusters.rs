@@ -1,19 +1,15 @@
 //! Shards, `fcssc merge` and `--slurm`. `scripts/test-slurm` runs the ignored tests on a real Slurm.
 
 use nix::sys::signal::Signal;
-use serde_json::Value;
 
-use crate::support::{Call, Sandbox, assert_covers, coin, example, numbers, wait_until, warning_codes};
+use crate::support::{
+    Call, Sandbox, assert_covers, coin, example, numbers, relative_error, wait_until, warning_codes,
+};
 
 const TANDEM: f64 = 5.602364e-6;
 
 fn tandem(sandbox: &Sandbox) -> Call {
     sandbox.run(&example("tandem"), "F q2>=8").options("--confidence 0.999 --budget none --json")
-}
-
-fn relative_error(result: &Value) -> f64 {
-    let [low, high] = [0, 1].map(|end| result["interval"][end].as_f64().unwrap());
-    (high - low) / 2.0 / result["estimate"].as_f64().unwrap()
 }
 
 #[test]
@@ -94,7 +90,10 @@ fn queued(sandbox: &Sandbox, name: &str) -> String {
 #[ignore = "needs a Slurm cluster; run scripts/test-slurm"]
 fn slurm_resubmits_a_killed_task_and_the_numbers_do_not_show_it() {
     let (sandbox, out) = (Sandbox::new(), "it's 100%a job");
-    let call = |out| tandem(&sandbox).options("--seed 1 --rel-error 0.006 --slurm 3 --out").args(&[out]);
+    let call = |out| {
+        let call = sandbox.run(&coin(), "F heads").options("--seed 1 --confidence 0.999 --rel-error 0.002");
+        call.options("--budget none --json --slurm 3 --out").args(&[out])
+    };
     let running = call(out).spawn();
     let tasks = queued(&sandbox, &wait_for_tasks(&sandbox, out));
     let first = tasks.lines().find(|task| task.ends_with("_0")).expect("task 0 is running");
@@ -102,7 +101,7 @@ fn slurm_resubmits_a_killed_task_and_the_numbers_do_not_show_it() {
 
     let finished = running.finish().exits(0);
     assert!(finished.stderr.contains("resubmitted 1 task"), "{finished:?}");
-    assert_covers(&finished.json(), TANDEM);
+    assert_covers(&finished.json(), 0.3);
     assert_eq!(numbers(&finished.json()), numbers(&call("unbroken").succeeds().json()));
 }
 

@@ -16,5 +16,6 @@ mod rare;
 mod report;
 mod resume;
 mod run;
+mod stored;
 mod trace;
 mod workers;

@@ -2,7 +2,7 @@
 
 use nix::sys::signal::Signal;
 
-use crate::support::{Call, FCSSC, Sandbox, coin, example, numbers, wait_until};
+use crate::support::{Call, FCSSC, Sandbox, coin, example, numbers, relative_error, wait_until};
 
 const STATE: &str = "fcssc-out/state.json";
 
@@ -13,10 +13,7 @@ fn tandem(sandbox: &Sandbox) -> Call {
 #[test]
 fn signals_change_no_number() {
     let sandbox = Sandbox::new();
-    let options = "--seed 5 --rel-error 0.012";
-    let unbroken = tandem(&sandbox).options(options).options("--out unbroken").succeeds().json();
-
-    let learning = tandem(&sandbox).options(options).spawn();
+    let learning = tandem(&sandbox).options("--seed 5 --rel-error 1e-6").spawn();
     wait_until("the job begins", || sandbox.path(STATE).exists());
     learning.signal(Signal::SIGTERM);
     assert_eq!(learning.finish().exits(130).json()["status"], "interrupted");
@@ -26,7 +23,11 @@ fn signals_change_no_number() {
     sampling.signal(Signal::SIGKILL);
     assert_eq!(sampling.finish().code, None);
 
-    assert_eq!(numbers(&tandem(&sandbox).options("--resume").succeeds().json()), numbers(&unbroken));
+    // However far the job got, this lies well beyond.
+    let so_far = tandem(&sandbox).options("--resume --rel-error 0.5").succeeds().json();
+    let goal = format!("--seed 5 --rel-error {}", relative_error(&so_far) / 2.0);
+    let resumed = tandem(&sandbox).options(&goal).options("--resume").succeeds().json();
+    assert_eq!(numbers(&resumed), numbers(&tandem(&sandbox).options(&goal).succeeds().json()));
 }
 
 #[test]
@@ -34,9 +35,8 @@ fn a_finished_result_is_repeated_or_tightened() {
     let sandbox = Sandbox::new();
     let loose = tandem(&sandbox).options("--seed 2").succeeds().json();
     assert_eq!(numbers(&tandem(&sandbox).options("--resume").succeeds().json()), numbers(&loose));
-    let tight = tandem(&sandbox).options("--resume --rel-error 0.04").succeeds().json();
-    let [low, high] = [0, 1].map(|end| tight["interval"][end].as_f64().unwrap());
-    assert!((high - low) / 2.0 <= 0.04 * tight["estimate"].as_f64().unwrap(), "{tight:#}");
+    let tight = tandem(&sandbox).options("--resume --rel-error 0.05").succeeds().json();
+    assert!(relative_error(&tight) <= 0.05, "{tight:#}");
     assert!(tight["runs"].as_u64() > loose["runs"].as_u64());
 }
 

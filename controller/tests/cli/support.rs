@@ -74,6 +74,12 @@ pub fn assert_covers(result: &Value, exact: f64) {
     assert!(low <= exact && exact <= high, "{exact:e} is outside the interval of {result:#}");
 }
 
+/// The half-width of the interval of a JSON result, over its estimate.
+pub fn relative_error(result: &Value) -> f64 {
+    let [low, high] = [0, 1].map(|end| result["interval"][end].as_f64().unwrap());
+    (high - low) / 2.0 / result["estimate"].as_f64().unwrap()
+}
+
 /// The codes of a JSON result's warnings.
 pub fn warning_codes(result: &Value) -> Vec<&str> {
     let warnings = result["warnings"].as_array().expect("a list of warnings");

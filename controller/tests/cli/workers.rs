@@ -1,23 +1,32 @@
 //! Workers: their number changes nothing, their death loses nothing, and none outlives fcssc.
 
 use std::fs;
+use std::str::FromStr;
 
 use nix::sys::signal::{Signal, kill};
 use nix::unistd::Pid;
 
-use crate::support::{Sandbox, assert_covers, built, coin, example, numbers, wait_until, warning_codes};
+use crate::support::{Sandbox, built, coin, example, numbers, wait_until, warning_codes};
 
-/// The state letter and the parent of a process.
-fn status(process: u32) -> Option<(char, u32)> {
+/// A field of `/proc/PROCESS/stat` that follows the name, by its number in proc(5).
+fn stat<T: FromStr>(process: u32, field: usize) -> Option<T> {
     let stat = fs::read_to_string(format!("/proc/{process}/stat")).ok()?;
-    let mut fields = stat.rsplit_once(") ")?.1.split(' ');
-    Some((fields.next()?.chars().next()?, fields.next()?.parse().ok()?))
+    stat.rsplit_once(") ")?.1.split(' ').nth(field - 3)?.parse().ok()
+}
+
+fn is_gone(process: u32) -> bool {
+    stat(process, 3).is_none_or(|state: char| state == 'Z')
+}
+
+/// Whether it has computed for much longer than it takes to start.
+fn is_at_work(process: u32) -> bool {
+    stat(process, 14).is_some_and(|ticks: u64| ticks >= 10)
 }
 
 fn children(parent: u32) -> Vec<u32> {
     let all =
         fs::read_dir("/proc").unwrap().filter_map(|entry| entry.ok()?.file_name().to_str()?.parse().ok());
-    all.filter(|&process| status(process).is_some_and(|(_, theirs)| theirs == parent)).collect()
+    all.filter(|&process| stat(process, 4) == Some(parent)).collect()
 }
 
 fn descendants(parent: u32) -> Vec<u32> {
@@ -60,14 +69,31 @@ fn a_killed_workers_batch_is_run_again() {
 }
 
 #[test]
-fn a_program_that_kills_its_worker_is_contained_or_explained() {
-    let (sandbox, program) = (Sandbox::new(), built("tests/command/self_destruct.c", &[]));
-    let call = || sandbox.run(&program, "F crash").options("--seed 1 --confidence 0.999 --rel-error 0.5");
-    let result = call().json();
-    assert_covers(&result, 0.1);
-    assert!(warning_codes(&result).contains(&"worker-died"), "{result:#}");
-    let error = call().options("--checkpoint snapshot").error();
+fn a_batch_that_keeps_losing_its_worker_goes_to_fork_or_is_explained() {
+    let (sandbox, program) = (Sandbox::new(), built("tests/command/endless.c", &[]));
+    let bereaved = |checkpoint| {
+        let call =
+            sandbox.run(&program, "F never").options("--max-events 1e12 --budget none --jobs 1 --json");
+        let running = call.args(&["--checkpoint", checkpoint]).spawn();
+        let mut killed = Vec::new();
+        wait_until("three workers have died at work", || {
+            for worker in children(running.id()) {
+                if !killed.contains(&worker) && is_at_work(worker) {
+                    kill(Pid::from_raw(worker as i32), Signal::SIGKILL).unwrap();
+                    killed.push(worker);
+                }
+            }
+            killed.len() == 3
+        });
+        running
+    };
+    let error = bereaved("snapshot").finish().exits(2).stderr;
     assert!(error.contains("SIGKILL") && error.contains("--checkpoint fork"), "{error}");
+
+    let running = bereaved("auto");
+    wait_until("there is a clone", || descendants(running.id()).len() > 1);
+    running.signal(Signal::SIGINT);
+    assert!(warning_codes(&running.finish().json()).contains(&"worker-died"));
 }
 
 #[test]
@@ -96,7 +122,6 @@ fn no_worker_or_clone_outlives_fcssc() {
         });
         running.signal(signal);
         running.finish();
-        let is_gone = |&process: &u32| status(process).is_none_or(|(state, _)| state == 'Z');
-        wait_until("all have ended", || family.iter().all(is_gone));
+        wait_until("all have ended", || family.iter().copied().all(is_gone));
     }
 }
