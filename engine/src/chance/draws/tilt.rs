@@ -6,8 +6,8 @@ use serde::{Deserialize, Serialize};
 
 use super::Law;
 
-/// The share of discrete draws that ignore their tilt, so that no tilt takes away an outcome.
-const UNTILTED_SHARE: f64 = 0.05;
+/// The share of draws that ignore tilted odds or a tilted mean, so that no tilt takes away an outcome.
+pub(super) const UNTILTED_SHARE: f64 = 0.05;
 
 /// Biases of named draws.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]

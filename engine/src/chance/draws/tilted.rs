@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::tilt::UNTILTED_SHARE;
 use super::{Context, Law, RARE, Tail, Tilt, Tilts, pick};
 use crate::{Names, Rng, Site};
 
@@ -151,6 +152,7 @@ impl Tilted {
     pub fn continuous(&mut self, site: Site, law: Law, rng: &mut Rng) -> f64 {
         let cell = self.locate(site, law);
         let value = match active(&self.tilts, cell) {
+            Tilt::Mean(_) if rng.uniform() < UNTILTED_SHARE => law.sample(rng),
             Tilt::Mean(mean) if law == Law::Normal => mean + rng.normal(),
             Tilt::Mean(mean) => mean * rng.exponential(),
             Tilt::Tails(tails) => sample_tails(tails, law, rng),
@@ -158,7 +160,12 @@ impl Tilted {
         };
         for (ratio, proposal) in self.ratios.iter_mut().zip(&*self.tilts.proposals) {
             match proposal.tilt(cell.place, cell.context) {
-                Tilt::Mean(mean) => ratio.logarithm += law.log_ratio_of_mean(*mean, 1.0, value),
+                Tilt::Mean(mean) => {
+                    let log_ratio = law.log_ratio_of_mean(*mean, 1.0, value);
+                    // What would overflow goes straight into the logarithm.
+                    ratio.logarithm += (log_ratio - 100.0).max(0.0);
+                    ratio.multiply(UNTILTED_SHARE + (1.0 - UNTILTED_SHARE) * libm::exp(log_ratio.min(100.0)));
+                }
                 Tilt::Tails(tails) => {
                     let inside = [value <= tails[0].edge, value >= tails[1].edge];
                     ratio.multiply(Tail::boost(tails, inside.iter().position(|&inside| inside)));
