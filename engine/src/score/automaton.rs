@@ -14,7 +14,7 @@ const MAX_EDGES: usize = 200_000;
 const MAX_COMPARISONS: usize = 8;
 
 /// The symbols that end a run.
-const LAST_SYMBOLS: [&str; 3] = ["exit", "crash", "deadlock"];
+pub const LAST_SYMBOLS: [&str; 3] = ["exit", "crash", "deadlock"];
 
 /// An event is a letter: `class << comparisons.len() | truths`, with a bit for each comparison.
 #[derive(Debug)]

@@ -8,6 +8,7 @@ mod training;
 
 use serde::{Deserialize, Serialize};
 
+pub use automaton::LAST_SYMBOLS;
 pub use hmm::HmmScore;
 pub use product::probability_in_model;
 
