@@ -67,9 +67,7 @@ pub(super) fn expect(hmm: &Hmm, blocks: &[Block], threads: usize) -> Counts {
         ended: hmm.symbols.len() as u32,
     };
     let shares = shares(blocks);
-    let count = |shares: &[&[Block]]| -> Vec<Counts> {
-        shares.iter().map(|blocks| Arch::new().dispatch(Pass { tables, blocks })).collect()
-    };
+    let count = |shares: &[&[Block]]| Arch::new().dispatch(Pass { tables, shares });
     thread::scope(|scope| {
         let mut portions = shares.chunks(shares.len().div_ceil(threads.max(1)).max(1));
         let own = portions.next().unwrap_or_default();
@@ -96,14 +94,14 @@ fn shares(blocks: &[Block]) -> Vec<&[Block]> {
 
 struct Pass<'a> {
     tables: &'a Tables,
-    blocks: &'a [Block],
+    shares: &'a [&'a [Block]],
 }
 
 impl WithSimd for Pass<'_> {
-    type Output = Counts;
+    type Output = Vec<Counts>;
 
     #[inline(always)]
-    fn with_simd<S: Simd>(self, _: S) -> Counts {
+    fn with_simd<S: Simd>(self, _: S) -> Vec<Counts> {
         // With a constant number of states the compiler unrolls the inner loops.
         match self.tables.initial.len() {
             2 => self.count(2),
@@ -119,23 +117,26 @@ impl WithSimd for Pass<'_> {
 }
 
 impl Pass<'_> {
+    /// The counts of each share.
     #[inline(always)]
-    fn count(&self, states: usize) -> Counts {
-        let mut counts = Counts::zero(self.tables);
-        let longest = self.blocks.iter().map(|block| block.steps.len()).max().unwrap_or(0);
+    fn count(&self, states: usize) -> Vec<Counts> {
+        let longest = self.shares.iter().copied().flatten().map(|block| block.steps.len()).max().unwrap_or(0);
         let mut beliefs = vec![Lanes::all(0.0); longest * states];
         let mut evidence = beliefs.clone();
-        let mut pairs = vec![Lanes::all(0.0); states * states];
-        for block in self.blocks {
-            let cells = block.steps.len() * states;
-            let (beliefs, evidence) = (&mut beliefs[..cells], &mut evidence[..cells]);
-            counts.log_likelihood += self.forward(states, block, beliefs, evidence);
-            self.backward(states, block, beliefs, evidence, &mut pairs, &mut counts);
+        let mut all = Vec::new();
+        for share in self.shares {
+            let (mut counts, mut pairs) = (Counts::zero(self.tables), vec![Lanes::all(0.0); states * states]);
+            for block in *share {
+                let cells = block.steps.len() * states;
+                let (beliefs, evidence) = (&mut beliefs[..cells], &mut evidence[..cells]);
+                counts.log_likelihood += self.forward(states, block, beliefs, evidence);
+                self.backward(states, block, beliefs, evidence, &mut pairs, &mut counts);
+            }
+            let chances = pairs.iter().zip(&self.tables.transition);
+            counts.transition = chances.map(|(pair, chance)| chance * pair.sum()).collect();
+            all.push(counts);
         }
-        for ((count, pair), chance) in counts.transition.iter_mut().zip(&pairs).zip(&self.tables.transition) {
-            *count = chance * pair.sum();
-        }
-        counts
+        all
     }
 
     /// Fills in each step's belief, and its evidence: the chance that each state emits the step's
