@@ -5,6 +5,7 @@
 //! within the events that remain. Under a bound in seconds their number is Poisson, at the rate of
 //! the training runs.
 
+use std::cell::RefCell;
 use std::rc::Rc;
 use std::sync::{Arc, OnceLock};
 
@@ -16,7 +17,7 @@ use super::training::Runs;
 use crate::hmm::{Filter, FilterKind, Hmm, Options};
 use crate::job::{Halt, Workers};
 use crate::logic::{Bound, BoundExpression, Formula, Goal, Judge, Relation};
-use crate::{Event, Fault, Names, derive_seed};
+use crate::{Event, Fault, Names, Symbol, derive_seed};
 
 /// The multiplications that each half of the analysis may take. A horizon that needs more is
 /// treated as the longest that they pay for.
@@ -86,7 +87,10 @@ impl HmmScore {
             .iter()
             .map(|(left, relation, right)| (left.bind(names), *relation, right.bind(names)))
             .collect();
-        let filter = Filter::new(&self.hmm, self.filter, names);
+        let filter = RefCell::new(LazyFilter {
+            filter: Filter::new(&self.hmm, self.filter, names),
+            backlog: Vec::new(),
+        });
         Ok(Tracker { guide: Rc::new(Guide { levels, classes, comparisons }), filter, state: 0 })
     }
 
@@ -102,7 +106,19 @@ struct Levels {
     /// The most events that are looked ahead.
     reach: f64,
     /// For ever fewer events that remain; see [`rung`].
-    rungs: Vec<Values>,
+    rungs: Vec<Rung>,
+}
+
+#[derive(Debug)]
+struct Rung {
+    values: Values,
+    /// For each state of the automaton, the highest score that any belief gives.
+    ceilings: Vec<f64>,
+}
+
+#[inline]
+fn score_of(level: f64) -> f64 {
+    libm::log(level.max(f64::MIN_POSITIVE))
 }
 
 /// The place in the table of `remaining` events, from the leading bits of the two numbers.
@@ -128,11 +144,16 @@ impl Levels {
             Bound::None => vec![last],
             _ => tabulate(&product, last, reach),
         };
-        Ok(Self { automaton: product.automaton, rate: score.rate, reach, rungs })
+        let rungs = rungs.into_iter().map(|values| {
+            let highest =
+                values.chunks(score.hmm.states()).map(|row| row.iter().copied().fold(0.0, f64::max));
+            Rung { ceilings: highest.map(score_of).collect(), values }
+        });
+        Ok(Self { automaton: product.automaton, rate: score.rate, reach, rungs: rungs.collect() })
     }
 
     #[inline]
-    fn after(&self, event: &Event) -> &Values {
+    fn after(&self, event: &Event) -> &Rung {
         let remaining = match self.automaton.horizon {
             Bound::None => return &self.rungs[0],
             Bound::Events(events) => events.saturating_sub(event.index) as f64,
@@ -171,10 +192,35 @@ struct Guide {
     comparisons: Vec<(BoundExpression, Relation, BoundExpression)>,
 }
 
+/// A filter that takes in symbols only when its belief is asked for. Most of a split run passes far
+/// below its best score, where no belief could matter.
+#[derive(Clone)]
+struct LazyFilter {
+    filter: Filter,
+    backlog: Vec<Symbol>,
+}
+
+impl LazyFilter {
+    const MAX_BACKLOG: usize = 1 << 16;
+
+    #[inline]
+    fn observe(&mut self, symbol: Symbol) {
+        self.backlog.push(symbol);
+        if self.backlog.len() == Self::MAX_BACKLOG {
+            self.belief();
+        }
+    }
+
+    fn belief(&mut self) -> &[f64] {
+        self.backlog.drain(..).for_each(|symbol| self.filter.observe(symbol));
+        self.filter.belief()
+    }
+}
+
 #[derive(Clone)]
 pub struct Tracker {
     guide: Rc<Guide>,
-    filter: Filter,
+    filter: RefCell<LazyFilter>,
     state: usize,
 }
 
@@ -183,7 +229,7 @@ impl Tracker {
     pub fn observe(&mut self, event: &Event, values: &[f64]) {
         let Guide { levels, classes, comparisons } = &*self.guide;
         let Automaton { symbols, states, .. } = &levels.automaton;
-        self.filter.observe(event.symbol);
+        self.filter.get_mut().observe(event.symbol);
         let class = classes.get(event.symbol.index()).copied().unwrap_or(symbols.len());
         let letter = comparisons.iter().rev().fold(class, |letter, (left, relation, right)| {
             letter << 1
@@ -200,15 +246,22 @@ impl Tracker {
     /// The model is blind to variables, so a property that compares them adds the monitor's distance.
     #[inline]
     pub fn value(&self, judge: &Judge, values: &[f64]) -> f64 {
-        let belief = self.filter.belief();
-        let levels = &self.guide.levels.after(judge.event())[self.state * belief.len()..];
+        let mut filter = self.filter.borrow_mut();
+        let belief = filter.belief();
+        let levels = &self.guide.levels.after(judge.event()).values[self.state * belief.len()..];
         let level: f64 = belief.iter().zip(levels).map(|(weight, level)| weight * level).sum();
         let distance = if self.guide.comparisons.is_empty() {
             0.0
         } else {
             judge.monitor().distance(judge.event(), values)
         };
-        libm::log(level.max(f64::MIN_POSITIVE)) - distance
+        score_of(level) - distance
+    }
+
+    /// A cheap upper bound on the value.
+    #[inline]
+    pub fn ceiling(&self, event: &Event) -> f64 {
+        self.guide.levels.after(event).ceilings[self.state]
     }
 }
 

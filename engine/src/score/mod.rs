@@ -100,10 +100,14 @@ impl Tracker {
         if value.is_nan() { f64::NEG_INFINITY } else { value.min(f64::MAX) }
     }
 
-    /// Whether the score after this event is worth its cost.
+    /// Whether the value after this event is worth its cost to someone who looks for one above `peak`.
     #[inline]
-    fn is_due(&self, event: &Event) -> bool {
-        !matches!(self, Self::Learned(_, stride) if !event.index.is_multiple_of(*stride))
+    fn is_due(&self, event: &Event, peak: f64) -> bool {
+        match self {
+            Self::Distance | Self::Expression(_) => true,
+            Self::Hmm(tracker) => tracker.ceiling(event) > peak,
+            Self::Learned(_, stride) => event.index.is_multiple_of(*stride),
+        }
     }
 }
 
@@ -112,50 +116,44 @@ impl Tracker {
 pub struct Walker {
     pub judge: Judge,
     tracker: Tracker,
+    peak: f64,
 }
 
 impl Walker {
     /// The state before the first event; clone it for each run.
     pub fn new(goal: &Goal, score: &Score, system: &mut dyn System) -> Result<Self, Fault> {
-        Ok(Self { judge: Judge::new(goal, system)?, tracker: score.bind(system.names())? })
+        Ok(Self {
+            judge: Judge::new(goal, system)?,
+            tracker: score.bind(system.names())?,
+            peak: f64::NEG_INFINITY,
+        })
     }
 
-    /// Like [`Judge::step`].
-    #[inline]
-    pub fn step(&mut self, system: &mut dyn System) -> Result<Option<Outcome>, Fault> {
-        let outcome = self.judge.step(system)?;
-        if outcome.is_none() {
-            self.tracker.observe(self.judge.event(), system.values());
-        }
-        Ok(outcome)
+    /// The highest score of the run so far; infinite for a hit.
+    pub fn peak(&self) -> f64 {
+        self.peak
     }
 
-    /// The score after the latest event.
-    #[inline]
-    pub fn score(&self, system: &dyn System) -> f64 {
-        self.tracker.value(&self.judge, system.values())
-    }
-
-    /// Goes on until the score exceeds `level` or the goal is settled, or else to event `limit`.
-    pub fn climb(&mut self, system: &mut dyn System, level: f64, limit: u64) -> Result<Climb, Fault> {
-        let mut peak = f64::NEG_INFINITY;
-        while peak <= level && self.judge.event().index < limit {
-            if let Some(outcome) = self.step(system)? {
-                let peak = if outcome == Outcome::Hit { f64::INFINITY } else { peak };
-                return Ok(Climb { peak, outcome: Some(outcome) });
+    /// Goes on until the score exceeds `level`, or to event `limit`, or until the run has an outcome.
+    pub fn climb(
+        &mut self,
+        system: &mut dyn System,
+        level: f64,
+        limit: u64,
+    ) -> Result<Option<Outcome>, Fault> {
+        while self.peak <= level && self.judge.event().index < limit {
+            if let Some(outcome) = self.judge.step(system)? {
+                if outcome == Outcome::Hit {
+                    self.peak = f64::INFINITY;
+                }
+                return Ok(Some(outcome));
             }
-            if self.tracker.is_due(self.judge.event()) {
-                peak = peak.max(self.score(system));
+            let (event, values) = (self.judge.event(), system.values());
+            self.tracker.observe(event, values);
+            if self.tracker.is_due(event, self.peak) {
+                self.peak = self.peak.max(self.tracker.value(&self.judge, values));
             }
         }
-        Ok(Climb { peak, outcome: None })
+        Ok(None)
     }
-}
-
-/// How a stretch of a run went.
-#[derive(Clone, Copy, Debug)]
-pub struct Climb {
-    /// The highest score on the way; infinite for a hit.
-    pub peak: f64,
-    pub outcome: Option<Outcome>,
 }

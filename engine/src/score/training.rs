@@ -11,7 +11,7 @@ use crate::{Fault, Rng, Step, System, derive_seed};
 
 /// Collecting ends with so many symbols, or else after so much effort.
 const ENOUGH_SYMBOLS: usize = 100_000;
-const MAX_EFFORT: u64 = 20_000_000;
+const MAX_EFFORT: u64 = 6_000_000;
 
 /// The least and the most events of a run that does not end.
 const RUN_LENGTHS: [u64; 2] = [32, 4096];

@@ -62,7 +62,6 @@ enum Origin {
 struct Branch {
     checkpoint: Checkpoint,
     walker: Walker,
-    score: f64,
 }
 
 #[derive(Clone)]
@@ -171,12 +170,13 @@ impl Runner<'_> {
         let seed = Some(self.rng.next_u64());
         let mut particle = Particle { peak: origin.score(), origin, seed, undecided: false, root };
         if particle.peak < f64::INFINITY {
-            let climb = self.resume(&particle)?.climb(self.system, f64::MAX, u64::MAX)?;
-            if climb.outcome == Some(Outcome::Hit) {
+            let mut walker = self.resume(&particle)?;
+            let outcome = walker.climb(self.system, f64::MAX, u64::MAX)?;
+            if outcome == Some(Outcome::Hit) {
                 self.witnesses.offer_witness(|| self.system.recipe());
             }
-            particle.peak = particle.peak.max(climb.peak);
-            particle.undecided = climb.outcome == Some(Outcome::Undecided);
+            particle.peak = walker.peak();
+            particle.undecided = outcome == Some(Outcome::Undecided);
         }
         Ok(particle)
     }
@@ -187,12 +187,9 @@ impl Runner<'_> {
             return Ok(());
         }
         let mut walker = self.resume(particle)?;
-        let climb = walker.climb(self.system, level, u64::MAX)?;
         particle.seed = None;
-        particle.origin = match climb.outcome {
-            None => {
-                Origin::Branch(Rc::new(Branch { checkpoint: self.system.save()?, walker, score: climb.peak }))
-            }
+        particle.origin = match walker.climb(self.system, level, u64::MAX)? {
+            None => Origin::Branch(Rc::new(Branch { checkpoint: self.system.save()?, walker })),
             Some(Outcome::Hit) => Origin::Hit,
             Some(_) => {
                 let cause =
@@ -221,7 +218,7 @@ impl Origin {
     fn score(&self) -> f64 {
         match self {
             Self::Start => f64::NEG_INFINITY,
-            Self::Branch(branch) => branch.score,
+            Self::Branch(branch) => branch.walker.peak(),
             Self::Hit => f64::INFINITY,
         }
     }

@@ -50,9 +50,9 @@ impl Trial {
             let (_, mixture) = current
                 .get_or_insert_with(|| (scout, self.sampler.mixture(derive_seed(!self.seed, scout), record)));
             let is_scout = mixture.start(system, derive_seed(self.seed, run))?;
-            let peak = walker.climb(system, level, self.limit)?.peak;
+            walker.climb(system, level, self.limit)?;
             let (events, effort) = (walker.judge.event().index, system.effort() - before);
-            Ok(report(Attempt { peak, is_scout, events, effort }, mixture, system))
+            Ok(report(Attempt { peak: walker.peak(), is_scout, events, effort }, mixture, system))
         });
         attempts.collect()
     }
