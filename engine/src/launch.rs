@@ -45,8 +45,8 @@ pub struct Launch {
     /// first match wins, and also over the line's own symbol; [`read_line`] still sets the variables.
     pub line_patterns: Vec<(String, String)>,
     pub watched: Vec<(Global, Scalar)>,
-    /// Overwritten with random bytes in each run and each clone.
-    pub reseeded: Vec<Global>,
+    /// Overwritten with random bytes in each run and each clone, under a mask of the global's size.
+    pub reseeded: Vec<(Global, Vec<u8>)>,
     /// What each run reads from standard input.
     pub input: Vec<u8>,
     /// Keep what the program prints for [`crate::System::take_output`].

@@ -173,8 +173,9 @@ impl System for Native {
         self.values.clear();
         self.set.clear();
         self.chance = Chance::new(seed);
-        let process =
-            self.starter.start(seed).map_err(|error| Fault(format!("cannot start the program: {error}")))?;
+        let process = self.starter.start(seed).map_err(|error| {
+            Fault(format!("cannot start the program: {error}; check its #! line, and that it runs by itself"))
+        })?;
         self.run = Some(Run { process, latest: None, held: None, origin: Some(0.0) });
         self.spent += began.elapsed();
         Ok(())

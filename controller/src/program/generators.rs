@@ -4,7 +4,9 @@
 //! it is, as when a program mixes its own generator with `rand()`, so we also look for the names of
 //! generators and, since optimisers inline them and `strip` removes names, for their constants.
 
-use super::elf::{Elf, Kind};
+use fcssc_engine::Warning;
+
+use super::elf::{Elf, Kind, Type};
 
 /// Parts of the names of symbols, in lower case.
 const NAMES: &[(&str, &str)] = &[
@@ -34,13 +36,16 @@ const CONSTANTS: &[(u64, &str)] = &[
     (6_364_136_223_846_793_005, "PCG or a linear congruential generator"),
     (1_103_515_245, "a linear congruential generator"),
     (1_664_525, "a linear congruential generator"),
-    (630_360_016, "a linear congruential generator"),
     (0x5_deec_e66d, "a linear congruential generator"),
     (0x2545_f491_4f6c_dd1d, "xorshift"),
 ];
 
-/// Multipliers so small that they count only as the operand of a multiplication.
-const MULTIPLIERS: &[u32] = &[16807, 48271, 69069, 24112, 40014, 214_013];
+/// Multipliers of generators whose modulus is just below 2^31. Most are so small that they count
+/// only as the operand of a multiplication, like those that follow.
+const LEHMER_MULTIPLIERS: &[u32] = &[16807, 48271, 69621, 24112, 40014, 630_360_016, 397_204_094];
+const OTHER_MULTIPLIERS: &[u32] = &[69069, 214_013];
+
+const TWISTER_WORDS: usize = 624;
 
 /// Describes a generator of the program's own, if it has a well-known one.
 pub(super) fn recognise(elf: &Elf<'_>) -> Option<&'static str> {
@@ -49,16 +54,62 @@ pub(super) fn recognise(elf: &Elf<'_>) -> Option<&'static str> {
         let name = symbol.name.to_ascii_lowercase();
         NAMES.iter().find(|(part, _)| name.contains(part)).map(|(_, generator)| *generator)
     });
-    by_name.or_else(|| in_code(elf.section(".text")?))
+    let by_constant = || {
+        words(elf).find_map(|word| {
+            let found = CONSTANTS.iter().find(|(constant, _)| [word, word & 0xffff_ffff].contains(constant));
+            found.map(|(_, generator)| *generator)
+        })
+    };
+    let multiplies = || multiplies_by(elf, LEHMER_MULTIPLIERS) || multiplies_by(elf, OTHER_MULTIPLIERS);
+    by_name.or_else(by_constant).or_else(|| multiplies().then_some("a linear congruential generator"))
 }
 
-fn in_code(code: &[u8]) -> Option<&'static str> {
+/// The bits of a generator's state that may be random. Two common kinds return numbers outside
+/// their range if all are: a Mersenne Twister that keeps 32-bit words in `long`s, as `std::mt19937`
+/// does, and a congruential generator that expects a positive seed below 2^31.
+pub(super) fn valid_bits(elf: &Elf<'_>, size: usize, declared: Option<Type>) -> Vec<u8> {
+    let repeated =
+        |word: u64, width: usize| word.to_le_bytes()[..width].iter().copied().cycle().take(size).collect();
+    if let Some(width) = [4, 8].into_iter().find(|width| (size / width).wrapping_sub(TWISTER_WORDS) <= 2) {
+        let mut bits: Vec<u8> = repeated(u32::MAX.into(), width);
+        // An index before or after the words must not be negative. If too large, it starts a refill.
+        for word in
+            [0].into_iter().chain(TWISTER_WORDS..size / width).filter(|_| size / width > TWISTER_WORDS)
+        {
+            bits[word * width + 3] = 0x7f;
+        }
+        return bits;
+    }
+    let positive = i32::MAX as u64;
+    match declared {
+        Some(Type::Integer { size: width @ (4 | 8), signed })
+            if signed || multiplies_by(elf, LEHMER_MULTIPLIERS) =>
+        {
+            repeated(positive, width as usize)
+        }
+        None if multiplies_by(elf, LEHMER_MULTIPLIERS) => {
+            repeated(positive, if size.is_multiple_of(8) { 8 } else { 4 })
+        }
+        _ => vec![u8::MAX; size],
+    }
+}
+
+/// For native runs, in which the clock and libc's generators are the real ones.
+pub(super) fn seeded_from_time(elf: &Elf<'_>) -> Option<Warning> {
+    let seeder = ["srand", "srandom", "srand48"].into_iter().find(|name| elf.mentions(name))?;
+    let message = format!(
+        "the program calls `time` and `{seeder}`. If it seeds from the time alone, all native runs within one \
+         second are the same and the interval does not hold: seed it from getrandom, or drop --native"
+    );
+    elf.mentions("time").then(|| Warning::new("seeded-from-time", message))
+}
+
+fn multiplies_by(elf: &Elf<'_>, multipliers: &[u32]) -> bool {
     const IMUL: u8 = 0x69;
-    code.array_windows().find_map(|bytes: &[u8; 8]| {
-        let word = u64::from_le_bytes(*bytes);
-        let matches = |constant| constant == word || constant == word & 0xffff_ffff;
-        let multiplies = bytes[0] == IMUL && MULTIPLIERS.contains(&((word >> 16) as u32));
-        let constant = CONSTANTS.iter().find(|(constant, _)| matches(*constant));
-        constant.map(|(_, generator)| *generator).or(multiplies.then_some("a linear congruential generator"))
-    })
+    words(elf).any(|word| word as u8 == IMUL && multipliers.contains(&((word >> 16) as u32)))
+}
+
+/// The eight bytes at each place in the machine code.
+fn words(elf: &Elf<'_>) -> impl Iterator<Item = u64> {
+    elf.section(".text").unwrap_or_default().array_windows().map(|bytes| u64::from_le_bytes(*bytes))
 }

@@ -5,10 +5,13 @@ use fcssc_engine::launch::{Global, Scalar};
 
 use super::args::Typed;
 use super::elf::{Elf, Kind, Symbol, Type};
+use super::generators;
 use crate::error::Error;
 
 /// How many of a program's globals an error lists.
 const LISTED: usize = 12;
+
+const MAX_STATE_BYTES: u64 = 1 << 20;
 
 pub(super) fn watched(
     elf: &Elf<'_>,
@@ -29,8 +32,8 @@ pub(super) fn watched(
         }
     };
     let possible = match declared {
-        Some(Type::Integer) => vec![integer],
-        Some(Type::Real { .. }) => vec![real],
+        Some(Type::Integer { size, .. }) if size == symbol.size => vec![integer],
+        Some(Type::Real { size }) if size == symbol.size => vec![real],
         _ => vec![integer, real],
     };
     let spelled = |scalar| Typed { name: name.clone(), scalar: Some(scalar) }.to_string();
@@ -51,16 +54,20 @@ pub(super) fn watched(
     Ok((global(name, &symbol), scalar))
 }
 
-pub(super) fn reseeded(elf: &Elf<'_>, name: &str) -> Result<Global, Error> {
+/// The global, and which of its bits are to be random.
+pub(super) fn reseeded(elf: &Elf<'_>, name: &str) -> Result<(Global, Vec<u8>), Error> {
     let refuse = |reason: String| Error::new(format!("--reseed {name}: {reason}"));
     let symbol = find(elf, name).map_err(refuse)?;
+    if symbol.size > MAX_STATE_BYTES {
+        return Err(refuse(format!("it has {} bytes; name only the state of the generator", symbol.size)));
+    }
     match elf.declaration(&symbol).map(|declaration| declaration.of) {
         Some(Type::Pointer | Type::Real { .. }) => Err(refuse(
             "random bytes are no valid pointer or real number; \
              use `fcssc cc --uniform FUNCTION` or smc_on_clone instead"
                 .into(),
         )),
-        _ => Ok(global(name, &symbol)),
+        declared => Ok((global(name, &symbol), generators::valid_bits(elf, symbol.size as usize, declared))),
     }
 }
 

@@ -50,6 +50,9 @@ impl Program {
         let built = Built::new(&path, &args.observation, &args.instrumentation)?;
         let elf = built.admit(&args.observation)?;
         let mut warnings = Vec::new();
+        if args.observation.native {
+            warnings.extend(Elf::parse(&built.image).and_then(|elf| generators::seeded_from_time(&elf)));
+        }
         let target = Target {
             path,
             args: args.args.clone(),

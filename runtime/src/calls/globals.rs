@@ -23,6 +23,8 @@ struct Generator {
     name: String,
     place: Pointer,
     size: usize,
+    /// The bits that may be set in a valid state.
+    mask: Vec<u8>,
     /// At the first event of the latest run: hashes of the run's stream, and of this generator.
     seen: Option<[u64; 2]>,
     /// How many runs in a row, each with a stream of its own, found it as the one before did.
@@ -36,10 +38,11 @@ impl Globals {
         let watched = |(global, scalar): &(Global, Scalar)| {
             (host().names.variable_named(&global.name), place(global), *scalar)
         };
-        let reseeded = |global: &Global| Generator {
+        let reseeded = |(global, mask): &(Global, Vec<u8>)| Generator {
             name: global.name.clone(),
             place: place(global),
             size: global.size as usize,
+            mask: mask.clone(),
             seen: None,
             repeats: 0,
         };
@@ -106,7 +109,9 @@ pub fn reseed() {
 fn overwrite() {
     let shared = host();
     for generator in &shared.globals.reseeded {
-        random::fill(generator.place.bytes(generator.size), &mut shared.world.chance);
+        let state = generator.place.bytes(generator.size);
+        random::fill(state, &mut shared.world.chance);
+        state.iter_mut().zip(&generator.mask).for_each(|(byte, mask)| *byte &= mask);
     }
 }
 

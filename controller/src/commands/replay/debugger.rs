@@ -24,6 +24,11 @@ const WRAPPER: &str =
 /// The runtime handles these itself. It traps at the deciding event, even if that is a crash.
 const QUIET_SIGNALS: &str = "handle SIGSYS SIGSEGV SIGBUS SIGFPE SIGILL SIGVTALRM nostop noprint pass";
 
+/// Goes up from the runtime and the libraries to the program's own code, where gdb has Python.
+const OWN_FRAME: &str = "python exec('frame = gdb.newest_frame()\\n\
+    while frame and gdb.solib_name(frame.pc()): frame = frame.older()\\n\
+    if frame: frame.select()')";
+
 pub(super) fn run(program: &Program, job: &Replay, trace: &Trace) -> Result<(), Error> {
     let (ours, theirs) = UnixStream::pair().context(|| "cannot make a socket")?;
     fcntl(&theirs, FcntlArg::F_SETFD(FdFlag::empty())).context(|| "cannot make a socket")?;
@@ -33,9 +38,11 @@ pub(super) fn run(program: &Program, job: &Replay, trace: &Trace) -> Result<(), 
     let target = program.target();
     let mut gdb = Command::new("gdb");
     gdb.env("FCSSC_RUNTIME", cache::file("libfcssc_runtime.so", &runtime)?);
-    gdb.env(CHANNEL_VARIABLE, theirs.as_raw_fd().to_string());
+    gdb.env(CHANNEL_VARIABLE, theirs.as_raw_fd().to_string()).env("GOMP_SPINCOUNT", "0");
     gdb.args(["-quiet", "-directory"]).arg(target.path.parent().unwrap_or(&target.path));
-    for command in [WRAPPER, QUIET_SIGNALS, "run", "backtrace"] {
+    for command in
+        [WRAPPER, QUIET_SIGNALS, "set width 0", "set height 0", "run", "backtrace", OWN_FRAME, "frame"]
+    {
         gdb.args(["-ex", command]);
     }
     gdb.arg("--args").arg(program.executable()).args(&target.args);

@@ -72,10 +72,16 @@ pub(super) fn source_file(
         joined("-o", &output, ""),
     ];
     let invocation = Invocation::read(&args);
-    let (tool, mut command) = command(&args, &invocation, instrumentation)?;
-    command.current_dir(&folder).env("PWD", &folder).env("SOURCE_DATE_EPOCH", "0").stdin(Stdio::null());
-    let result = command.output().map_err(|error| tool.missing(error))?;
-    if !result.status.success() {
+    let attempt = |standard: Option<&str>| {
+        let (tool, mut command) = command(&args, &invocation, instrumentation)?;
+        command.args(standard).current_dir(&folder).env("PWD", &folder).env("SOURCE_DATE_EPOCH", "0");
+        command.stdin(Stdio::null()).output().map_err(|error| tool.missing(error))
+    };
+    // Compilers default to an older C++ than the one with `std::barrier` and `atomic::wait`.
+    let result = attempt(None)?;
+    let compiled =
+        result.status.success() || invocation.has_cxx() && attempt(Some("-std=gnu++20"))?.status.success();
+    if !compiled {
         return Err(Error::new(format!(
             "{} does not compile; if it needs flags, libraries or more files, build it with `fcssc cc`\n{}",
             source.display(),

@@ -161,7 +161,7 @@ fn undeclared_result(function: &Typed, code: &[u8]) -> Result<Type, String> {
     match function.scalar {
         Some(Scalar::Float) => Ok(Type::Real { size: 4 }),
         Some(Scalar::Double) => Ok(Type::Real { size: 8 }),
-        Some(Scalar::Int | Scalar::Long) => Ok(Type::Integer),
+        Some(Scalar::Int | Scalar::Long) => Ok(Type::Other),
         None if only_doubles => Ok(Type::Real { size: 8 }),
         None => Err(format!(
             "its type is unknown; compile it with -g, or write {0}:float or {0}:double",

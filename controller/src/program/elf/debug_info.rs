@@ -14,7 +14,7 @@ const MAX_LINKS: usize = 32;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Type {
-    Integer,
+    Integer { size: u64, signed: bool },
     Real { size: u64 },
     Pointer,
     Other,
@@ -22,7 +22,7 @@ pub enum Type {
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Declaration {
-    /// Of the variable, or of the function's result.
+    /// Of the variable or its elements, or of the function's result.
     pub of: Type,
     pub parameters: Vec<Type>,
     /// Some caller has a copy of the function's code.
@@ -89,23 +89,23 @@ fn is_inlined(unit: Unit<'_, '_>, function: UnitOffset) -> bool {
     false
 }
 
-/// Follows declarations, typedefs and qualifiers down to the type itself.
+/// Follows declarations, typedefs, qualifiers, enumerations and arrays down to the type beneath.
 fn type_of<'data>(unit: Unit<'_, 'data>, entry: &Entry<'data>) -> Option<Type> {
     let links = [gimli::DW_AT_type, gimli::DW_AT_specification, gimli::DW_AT_abstract_origin];
     let mut entry = entry.clone();
     for _ in 0..MAX_LINKS {
         match entry.tag() {
             gimli::DW_TAG_base_type => {
-                return Some(match entry.attr_value(gimli::DW_AT_encoding)? {
-                    AttributeValue::Encoding(gimli::DW_ATE_float) => {
-                        Type::Real { size: entry.attr_value(gimli::DW_AT_byte_size)?.udata_value()? }
-                    }
-                    _ => Type::Integer,
+                let size = entry.attr_value(gimli::DW_AT_byte_size)?.udata_value()?;
+                let AttributeValue::Encoding(encoding) = entry.attr_value(gimli::DW_AT_encoding)? else {
+                    break;
+                };
+                return Some(match encoding {
+                    gimli::DW_ATE_float => Type::Real { size },
+                    _ => Type::Integer { size, signed: encoding == gimli::DW_ATE_signed },
                 });
             }
-            gimli::DW_TAG_enumeration_type => return Some(Type::Integer),
             gimli::DW_TAG_pointer_type | gimli::DW_TAG_reference_type => return Some(Type::Pointer),
-            gimli::DW_TAG_array_type => break,
             _ => match links.iter().find(|link| entry.has_attr(**link)) {
                 Some(link) => entry = unit.entry(reference(&entry, *link)?).ok()?,
                 None => break,

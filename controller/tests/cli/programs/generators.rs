@@ -39,6 +39,22 @@ fn reseeding_mends_a_static_word_and_a_cxx_engine() {
 }
 
 #[test]
+fn reseeding_keeps_a_signed_seed_within_its_modulus() {
+    let sandbox = Sandbox::new();
+    sandbox.write(
+        "sim.c",
+        "long seed = 1; int main() { seed = seed * 16807 % 2147483647; return seed < 2147483647 / 4; }",
+    );
+    sandbox.command("cc").options("-O2 sim.c -o plain").succeeds();
+    for program in ["sim.c", "plain"] {
+        assert_covers(
+            &sandbox.run(program, "F exit_code==1").options("--reseed seed").options(QUICK).json(),
+            0.25,
+        );
+    }
+}
+
+#[test]
 fn a_hook_mends_a_generator_and_silences_the_warning() {
     let result =
         Sandbox::new().run(&built(OWN, &["-DHOOK"]), "F heads>=6").options("--stdout").options(QUICK).json();
@@ -73,7 +89,7 @@ fn chance_from_outside_is_an_error_that_names_the_event() {
 fn the_textbook_queue_overflows_as_the_gambler_is_ruined() {
     for remedy in ["--reseed seed", "--uniform lcgrand"] {
         let (sandbox, source) = (Sandbox::new(), repository("examples-c/mm1.c"));
-        let options = "--stdout --seed 1 --rel-error 0.4 --confidence 0.999";
+        let options = "--stdout --seed 1 --rel-error 0.4 --confidence 0.999 --budget 10min";
         let result = sandbox.run(&source, "F exit_code==2").options(remedy).options(options).json();
         assert_eq!(result["status"], "converged");
         assert_covers(&result, 1.0 / (2f64.powi(30) - 1.0));

@@ -34,6 +34,13 @@ fn runs_that_repeat_themselves_are_pointed_out() {
     let sandbox = Sandbox::new();
     let result = sandbox.run("true", "F exit").options("--native --abs-error 0.2").json();
     assert!(warning_codes(&result).contains(&"identical-clones"), "{result:#}");
+
+    sandbox.write(
+        "dice.c",
+        "#include <stdlib.h>\n#include <time.h>\nint main() { srand(time(0)); return rand() % 6; }",
+    );
+    let result = sandbox.run("dice.c", "F exit_code==0").options("--native --abs-error 0.2").json();
+    assert!(warning_codes(&result).contains(&"seeded-from-time"), "{result:#}");
 }
 
 #[test]
