@@ -63,6 +63,12 @@ pub fn write<T: Stored + Serialize>(path: &Path, value: &T) -> Result<(), Error>
     })
 }
 
+/// Whether the file at `path` has the format of `T`.
+pub fn holds<T: Stored>(path: &Path) -> bool {
+    let header = fs::read(path).ok().and_then(|bytes| serde_json::from_slice::<Header>(&bytes).ok());
+    header.is_some_and(|header| header.format == T::FORMAT)
+}
+
 pub fn read<T: Stored + DeserializeOwned>(path: &Path) -> Result<T, Error> {
     let name = path.display();
     let bytes = fs::read(path).context(|| format!("cannot read {name}"))?;

@@ -37,6 +37,7 @@ enum Shape {
     Bars(Vec<(f64, [f64; 2])>),
     Level(f64),
     Stretch([f64; 2]),
+    Note([f64; 2]),
 }
 
 /// Its parts are drawn in the order given. An empty label makes no entry in the legend.
@@ -77,6 +78,11 @@ impl Chart {
         self.with(ink, label, Shape::Level(y))
     }
 
+    /// Words at a point.
+    pub fn note(self, ink: Ink, label: &str, point: [f64; 2]) -> Self {
+        self.with(ink, label, Shape::Note(point))
+    }
+
     /// Shades a range of x, with its label at the top.
     pub fn stretch(self, ink: Ink, label: &str, range: [f64; 2]) -> Self {
         self.with(ink, label, Shape::Stretch(range))
@@ -112,6 +118,7 @@ impl Shape {
             Self::Band(spans) | Self::Bars(spans) => {
                 spans.iter().flat_map(|(x, ends)| ends.map(|y| [*x, y])).collect()
             }
+            Self::Note(point) => vec![*point],
             Self::Level(y) => vec![[f64::NAN, *y]],
             Self::Stretch(range) => range.map(|x| [x, f64::NAN]).to_vec(),
         }
@@ -138,6 +145,7 @@ impl Shape {
                 };
                 ("bar", spans.iter().map(bar).collect())
             }
+            Self::Note(point) => return plot.label(&ink.class(""), *point, label),
             Self::Level(y) => {
                 if !label.is_empty() {
                     plot.label(&ink.class(""), [FAR, *y], label);

@@ -12,26 +12,28 @@ use crate::numbers;
 const STANDS_OUT: f64 = 1.5;
 
 pub fn add(page: &mut Page, Profile { quantity, levels }: &Profile) {
-    let numbers: Option<Vec<f64>> =
-        levels.iter().map(|level| level.label.parse().ok().filter(|value: &f64| value.is_finite())).collect();
-    let numbers =
-        numbers.filter(|values| values.is_sorted_by(|a, b| a < b) || values.is_sorted_by(|a, b| a > b));
+    let numbers = numeric_places(levels);
     let x = match &numbers {
         Some(values) if values.iter().all(|value| value.fract() == 0.0) => Axis::whole(quantity),
         Some(_) => Axis::linear(quantity),
         None => Axis::named(quantity, levels.iter().map(|level| level.label.clone()).collect()),
     };
+    let named_end = levels.last().filter(|level| numbers.is_some() && number(level).is_none());
     let places = numbers.unwrap_or_else(|| (0..levels.len()).map(|at| at as f64).collect());
     let Some((step, stands_out)) = bottleneck(levels, &places) else { return };
 
     let points = || places.iter().zip(levels).map(|(&x, level)| [x, level.probability]);
     let reached = || points().filter(|[_, probability]| *probability > 0.0);
-    let chart = Chart::new(x, Axis::log("Probability of getting this far"))
+    let mut chart = Chart::new(x, Axis::log("Probability of getting this far"))
         .stretch(Ink::Alert, "bottleneck", [places[step], places[step + 1]])
         .line(Ink::Main, "", reached())
         .dots(Ink::Main, "", reached())
         .line(Ink::Alert, "", points().skip(step).take(2))
         .dots(Ink::Alert, "", points().skip(step).take(2));
+
+    if let Some(end) = named_end {
+        chart = chart.note(Ink::Main, &clip(&end.label, 20), [places[levels.len() - 1], end.probability]);
+    }
 
     let (from, to) = (&levels[step], &levels[step + 1]);
     let way =
@@ -48,6 +50,22 @@ pub fn add(page: &mut Page, Profile { quantity, levels }: &Profile) {
         &summary,
         chart.render("The probability of reaching each level"),
     );
+}
+
+fn number(level: &Level) -> Option<f64> {
+    level.label.parse().ok().filter(|value: &f64| value.is_finite())
+}
+
+/// The levels' own values, if they rise or fall throughout. The last level may have a name instead,
+/// and then lies an average step beyond the others.
+fn numeric_places(levels: &[Level]) -> Option<Vec<f64>> {
+    let (end, way) = levels.split_last()?;
+    let mut places = way.iter().map(number).collect::<Option<Vec<f64>>>()?;
+    let [first, .., last] = places[..] else { return None };
+    let step = (last - first) / (places.len() - 1) as f64;
+    let is_whole = places.iter().all(|place| place.fract() == 0.0);
+    places.push(number(end).unwrap_or(last + if is_whole { step.round() } else { step }));
+    (places.is_sorted_by(|a, b| a < b) || places.is_sorted_by(|a, b| a > b)).then_some(places)
 }
 
 /// The level after which the curve is steepest, and whether that stands out from the others.

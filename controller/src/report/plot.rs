@@ -80,7 +80,7 @@ impl Plot {
     pub fn label(&mut self, class: &str, point: [f64; 2], text: &str) {
         let [x, y] = self.in_percent(point);
         let (anchor, dx) = if x > 50.0 { ("end", -5) } else { ("start", 5) };
-        let dy = if y < 8.0 { 15 } else { -5 };
+        let dy = if y < 8.0 { 15 } else { -7 };
         self.overlay.push(html!(
             "<text class=\"note {}\" x=\"{}%\" y=\"{}%\" dx=\"{}\" dy=\"{}\" text-anchor=\"{}\">{}</text>",
             class,

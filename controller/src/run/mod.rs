@@ -22,6 +22,7 @@ use crate::folder::{self, Folder};
 use crate::options::{OutputArgs, WorkArgs};
 use crate::program::{Program, ProgramArgs};
 use crate::slurm::{self, SlurmArgs};
+use crate::sweep::SweepState;
 use crate::workers::Pool;
 use crate::{model_file, stored, terminal};
 use shards::Shard;
@@ -90,6 +91,12 @@ impl RunArgs {
     fn state(&self, mut request: Request, folder: &Folder) -> Result<State, Error> {
         let path = folder.path(folder::STATE);
         let state = if self.resume && path.exists() {
+            if stored::holds::<SweepState>(&path) {
+                let path = path.display();
+                return Err(Error::new(format!(
+                    "cannot resume: the job in {path} is a sweep; give its --sweep too"
+                )));
+            }
             let mut state: State = stored::read(&path)?;
             request.seed = self.work.seed.unwrap_or(state.request.seed);
             if let Some(difference) = self.difference(&request, &state)? {

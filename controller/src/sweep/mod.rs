@@ -14,7 +14,7 @@ pub use curve::{Curve, Point};
 use crate::error::{Error, Exit};
 use crate::folder::{self, Folder};
 use crate::run::{self, Published, Request, RunArgs, State};
-use crate::stored::{self, Header, Stored};
+use crate::stored::{self, Stored};
 use crate::terminal::{self, one_line};
 use crate::{interrupt, options};
 use values::{Sweep, Value};
@@ -35,7 +35,7 @@ impl SweepArgs {
 
 /// What `--resume` needs beside the states of the points.
 #[derive(Serialize, Deserialize)]
-struct SweepState {
+pub struct SweepState {
     /// As in [`State`]: a new job in the folder moves this one aside.
     unfinished: bool,
     name: String,
@@ -131,8 +131,7 @@ fn take_folder(args: &RunArgs, mut asked: SweepState) -> Result<(Folder, SweepSt
         let advice = "drop --resume to start anew, or choose another --out";
         Error::new(format!("cannot resume: the job in {} has {difference}; {advice}", path.display()))
     };
-    let header = std::fs::read(&path).ok().and_then(|bytes| serde_json::from_slice::<Header>(&bytes).ok());
-    if header.is_some_and(|header| header.check::<State>(&path).is_ok()) {
+    if stored::holds::<State>(&path) {
         return Err(refusal("no --sweep".to_owned()));
     }
     let mut known: SweepState = stored::read(&path)?;

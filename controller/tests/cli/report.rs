@@ -171,6 +171,7 @@ fn an_interrupted_sweep_keeps_its_points_and_goes_on() {
     assert_in_order(&report(&sandbox, REPORT), &["interrupted", "2 of 3 values"]);
 
     assert!(sweep().options("--resume --method bayes").error().contains("a different --method"));
+    assert!(sandbox.run(&coin(), "F heads").options("--resume").error().contains("is a sweep"));
     let whole = sweep().options("--resume --abs-error 0.05").succeeds().json();
     assert_eq!(points(&whole)[0]["runs"], points(&cut)[0]["runs"]);
     let single = sandbox
