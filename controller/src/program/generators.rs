@@ -41,9 +41,11 @@ const CONSTANTS: &[(u64, &str)] = &[
 ];
 
 /// Multipliers of generators whose modulus is just below 2^31. Most are so small that they count
-/// only as the operand of a multiplication, like those that follow.
+/// only as the operand of a multiplication.
 const LEHMER_MULTIPLIERS: &[u32] = &[16807, 48271, 69621, 24112, 40014, 630_360_016, 397_204_094];
-const OTHER_MULTIPLIERS: &[u32] = &[69069, 214_013];
+
+/// Multipliers of generators whose modulus is 2^31 or 2^32.
+const WORD_MULTIPLIERS: &[u32] = &[69069, 214_013, 1_664_525, 22_695_477, 1_103_515_245];
 
 const TWISTER_WORDS: usize = 624;
 
@@ -60,7 +62,7 @@ pub(super) fn recognise(elf: &Elf<'_>) -> Option<&'static str> {
             found.map(|(_, generator)| *generator)
         })
     };
-    let multiplies = || multiplies_by(elf, LEHMER_MULTIPLIERS) || multiplies_by(elf, OTHER_MULTIPLIERS);
+    let multiplies = || multiplies_by(elf, LEHMER_MULTIPLIERS) || multiplies_by(elf, WORD_MULTIPLIERS);
     by_name.or_else(by_constant).or_else(|| multiplies().then_some("a linear congruential generator"))
 }
 
@@ -80,18 +82,20 @@ pub(super) fn valid_bits(elf: &Elf<'_>, size: usize, declared: Option<Type>) -> 
         }
         return bits;
     }
-    let positive = i32::MAX as u64;
-    match declared {
-        Some(Type::Integer { size: width @ (4 | 8), signed })
-            if signed || multiplies_by(elf, LEHMER_MULTIPLIERS) =>
-        {
-            repeated(positive, width as usize)
+    let lehmer = multiplies_by(elf, LEHMER_MULTIPLIERS);
+    let width = match declared {
+        Some(Type::Integer { size: width @ (4 | 8), signed }) if signed || lehmer => width as usize,
+        // It may be signed, and these generators lose nothing by a seed of 31 bits.
+        None if lehmer || multiplies_by(elf, WORD_MULTIPLIERS) => {
+            if size.is_multiple_of(8) {
+                8
+            } else {
+                4
+            }
         }
-        None if multiplies_by(elf, LEHMER_MULTIPLIERS) => {
-            repeated(positive, if size.is_multiple_of(8) { 8 } else { 4 })
-        }
-        _ => vec![u8::MAX; size],
-    }
+        _ => return vec![u8::MAX; size],
+    };
+    repeated(i32::MAX as u64, width)
 }
 
 /// For native runs, in which the clock and libc's generators are the real ones.
@@ -104,9 +108,13 @@ pub(super) fn seeded_from_time(elf: &Elf<'_>) -> Option<Warning> {
     elf.mentions("time").then(|| Warning::new("seeded-from-time", message))
 }
 
+/// Looks for `imul` with one of these operands, which follows up to six bytes that name the other.
 fn multiplies_by(elf: &Elf<'_>, multipliers: &[u32]) -> bool {
     const IMUL: u8 = 0x69;
-    words(elf).any(|word| word as u8 == IMUL && multipliers.contains(&((word >> 16) as u32)))
+    elf.section(".text").unwrap_or_default().array_windows().any(|bytes: &[u8; 11]| {
+        let is_operand = |operand: &[u8; 4]| multipliers.contains(&u32::from_le_bytes(*operand));
+        bytes[0] == IMUL && bytes[2..].array_windows().any(is_operand)
+    })
 }
 
 /// The eight bytes at each place in the machine code.
