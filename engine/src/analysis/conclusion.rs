@@ -60,8 +60,6 @@ pub struct Conclusion {
     pub method: Method,
     /// What steered the runs: `learned`, `hmm`, `distance` or `expression`.
     pub score: Option<String>,
-    /// The biases that cross-entropy learned.
-    pub tilts: Option<crate::chance::Tilts>,
     /// Independent samples: plain runs, roots of splitting trees, or repeats.
     pub runs: u64,
     /// All that were executed, learning included.

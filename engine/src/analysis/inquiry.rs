@@ -75,7 +75,9 @@ impl Inquiry {
             survey: Tally::default(),
             tally: Tally::default(),
             pruned: 0,
- effort: 0, relearned: 0, discarded: 0.0,
+            effort: 0,
+            relearned: 0,
+            discarded: 0.0,
             witness: None,
             shard: Shard { index: 0, count: 1 },
             batches: 0,
@@ -154,7 +156,13 @@ impl Inquiry {
     }
 
     /// Takes batches until the target is met or the sampler is given up.
-    fn sample(&mut self, question: &Question, target: &Target, workers: &mut dyn Workers, on_batch: &mut dyn FnMut(&mut Self)) -> Result<(), Halt> {
+    fn sample(
+        &mut self,
+        question: &Question,
+        target: &Target,
+        workers: &mut dyn Workers,
+        on_batch: &mut dyn FnMut(&mut Self),
+    ) -> Result<(), Halt> {
         let sampler = self.sampler.clone().expect("sampling follows preparation");
         workers.announce("estimating");
         let Shard { index, count } = self.shard;
@@ -163,13 +171,13 @@ impl Inquiry {
             match batch {
                 Batch::Runs(runs) => self.take_runs(runs, target),
                 Batch::Weights(tally) => {
-self.tally.merge(&tally);
-self.batches += 1;
-}
-Batch::Trees(harvest) => {
+                    self.tally.merge(&tally);
+                    self.batches += 1;
+                }
+                Batch::Trees(harvest) => {
                     self.tally.merge(&harvest.tally);
                     self.pruned += harvest.pruned;
-self.effort += harvest.effort;
+                    self.effort += harvest.effort;
                     self.batches += 1;
                 }
             }
@@ -204,11 +212,9 @@ self.effort += harvest.effort;
 
     fn remember(&mut self, question: &Question, last: bool) {
         let events = self.learning_events + self.events;
-        let due = self
-            .insight
-            .history
-            .last()
-            .is_none_or(|moment| self.events as f64 > (moment.events - self.learning_events) as f64 * HISTORY_STEP);
+        let due = self.insight.history.last().is_none_or(|moment| {
+            self.events as f64 > (moment.events - self.learning_events) as f64 * HISTORY_STEP
+        });
         if due || last {
             let interval = self.samples.interval(&self.tally, question.precision.confidence);
             self.insight.history.push(Moment { events, estimate: self.tally.mean(), interval });

@@ -100,8 +100,6 @@ pub struct Question {
     pub filter: FilterChoice,
     /// The levels of `fixed`; empty to take them from a pilot.
     pub levels: Vec<f64>,
-    /// The runs in one repeat of `ams`, or at one level of `fixed`.
-    pub effort: Option<usize>,
     pub max_events: Option<u64>,
     pub stop_probability: Option<f64>,
     pub stop_horizon: Option<u64>,
@@ -126,7 +124,6 @@ impl Question {
             model: None,
             filter: FilterChoice::Auto,
             levels: Vec::new(),
-            effort: None,
             max_events: None,
             stop_probability: None,
             stop_horizon: None,

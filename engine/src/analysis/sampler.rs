@@ -59,9 +59,9 @@ impl Job for Sampler {
         let answer = match self {
             Self::Plain(job) => Batch::Runs(job.run(system, batch)?),
             Self::Split(job) => Batch::Trees(job.run(system, batch)?),
-Self::Ams(job) => Batch::Weights(job.run(system, batch)?),
-Self::Fixed(job) => Batch::Weights(job.run(system, batch)?),
-Self::CrossEntropy(job) => Batch::Weights(job.run(system, batch)?),
+            Self::Ams(job) => Batch::Weights(job.run(system, batch)?),
+            Self::Fixed(job) => Batch::Weights(job.run(system, batch)?),
+            Self::CrossEntropy(job) => Batch::Weights(job.run(system, batch)?),
         };
         Ok((answer, system.executed() - before))
     }

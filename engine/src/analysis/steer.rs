@@ -4,7 +4,6 @@ use super::inquiry::Inquiry;
 use super::prepare::Stream;
 use super::sampler::Sampler;
 use super::{FilterChoice, Method, Question, ScoreChoice};
-use crate::{Warning, derive_seed};
 use crate::estimate::Tally;
 use crate::estimate::ams::Ams;
 use crate::estimate::cross_entropy::{CrossEntropy, neglected_draws};
@@ -14,6 +13,7 @@ use crate::job::{Halt, Workers};
 use crate::learn::{self, Learned, LearnedScore, Learner, Route, Split};
 use crate::logic::Goal;
 use crate::score::{HmmScore, Score};
+use crate::{Warning, derive_seed};
 
 /// The roots of a splitting job are too few to show an outcome of a draw that is rarer than this.
 const UNSEEN: f64 = 1e-3;
@@ -25,9 +25,6 @@ const ALIKE: f64 = 0.1;
 const STEEP: f64 = 2e-3;
 const LEARNED: &str = "learned";
 
-/// Splitting gets this many times the effort of learning, or of the least effort, to prove itself.
-const PATIENCE: u64 = 4;
-const LEAST_EFFORT: u64 = 5_000_000;
 /// The variance of the variance at which a score is given up.
 const LOPSIDED: f64 = 0.3;
 const MAX_RELEARNING: u32 = 2;
@@ -36,7 +33,12 @@ const MAX_RELEARNING: u32 = 2;
 type Prepared<T> = Result<Result<T, String>, Halt>;
 
 impl Inquiry {
-    pub fn steer(&mut self, question: &Question, goal: &Goal, workers: &mut dyn Workers) -> Prepared<Sampler> {
+    pub fn steer(
+        &mut self,
+        question: &Question,
+        goal: &Goal,
+        workers: &mut dyn Workers,
+    ) -> Prepared<Sampler> {
         let seed = Stream::Sampling.seed(question);
         let given = self.given_score(question, goal, workers)?;
         match (self.method, given) {
@@ -68,11 +70,18 @@ impl Inquiry {
                 let mut learner = Learner::new(workers, goal.clone(), Stream::Learning.seed(question));
                 Ok(learner.split_by(score)?.map(Sampler::Split))
             }
-            (_, None) => self.with_route(question, goal, workers, |this, learner, route| this.split_or_tilt(question, learner, route)),
+            (_, None) => self.with_route(question, goal, workers, |this, learner, route| {
+                this.split_or_tilt(question, learner, route)
+            }),
         }
     }
 
-    fn given_score(&mut self, question: &Question, goal: &Goal, workers: &mut dyn Workers) -> Result<Option<Score>, Halt> {
+    fn given_score(
+        &mut self,
+        question: &Question,
+        goal: &Goal,
+        workers: &mut dyn Workers,
+    ) -> Result<Option<Score>, Halt> {
         let score = match &question.score {
             ScoreChoice::Auto => return Ok(None),
             ScoreChoice::Distance => Score::Distance,
@@ -111,13 +120,18 @@ impl Inquiry {
         let seed = derive_seed(Stream::Learning.seed(question), self.relearned.into());
         let mut learner = Learner::new(workers, goal.clone(), seed);
         let (model, threads, thoroughness) = (question.model.clone(), question.threads, self.relearned);
-        let route = learner.find_route(learn::Options { model, filter: filter(question), threads, thoroughness });
+        let route =
+            learner.find_route(learn::Options { model, filter: filter(question), threads, thoroughness });
         self.witness = self.witness.take().or_else(|| learner.witness().cloned());
         self.insight.model = learner.model().cloned();
         follow(self, &mut learner, route?)
     }
 
-    fn learn(&mut self, learner: &mut Learner<'_>, route: Result<Route, String>) -> Prepared<(LearnedScore, Split)> {
+    fn learn(
+        &mut self,
+        learner: &mut Learner<'_>,
+        route: Result<Route, String>,
+    ) -> Prepared<(LearnedScore, Split)> {
         let route = match route {
             Ok(route) => route,
             Err(advice) => return Ok(Err(advice)),
@@ -134,8 +148,10 @@ impl Inquiry {
         let Some(Sampler::Split(split)) = &self.sampler else { return false };
         let (tally, hits) = (&self.tally, self.tally.hits() as f64);
         let lopsided = tally.variance_of_variance() > LOPSIDED && tally.effective_hits() < hits / 20.0;
-        let tried = self.effort > PATIENCE * split.learning_effort().max(LEAST_EFFORT);
-        let allowed = self.shard.count == 1 && self.relearned < MAX_RELEARNING && self.score.as_deref() == Some(LEARNED);
+        let tried = self.effort > split.tree_limit();
+        let allowed = self.shard.count == 1
+            && self.relearned < MAX_RELEARNING
+            && self.score.as_deref() == Some(LEARNED);
         allowed && (self.pruned > 0 || tried && (lopsided || hits == 0.0))
     }
 
@@ -159,15 +175,23 @@ impl Inquiry {
 
     /// Splitting cannot get inside a single step. So cross-entropy takes over where splitting is
     /// stuck or nearly so, and where a named draw has a very rare outcome that opens a likelier route.
-    fn split_or_tilt(&mut self, question: &Question, learner: &mut Learner<'_>, route: Result<Route, String>) -> Prepared<Sampler> {
+    fn split_or_tilt(
+        &mut self,
+        question: &Question,
+        learner: &mut Learner<'_>,
+        route: Result<Route, String>,
+    ) -> Prepared<Sampler> {
         let found = route.as_ref().map_or(0.0, |route| route.probability);
-        let steep = route.as_ref().map_or(true, |route| route.profile.as_ref().is_some_and(|profile| profile.steepest_step() < STEEP));
+        let steep = route.as_ref().map_or(true, |route| {
+            route.profile.as_ref().is_some_and(|profile| profile.steepest_step() < STEEP)
+        });
         let (workers, goal) = learner.parts();
         let mut unseen = neglected_draws(workers, goal, Stream::Census.seed(question))?;
         unseen.retain(|draw| (HARMLESS * found..UNSEEN).contains(&draw.probability));
         if self.method == Method::Auto
             && (steep || !unseen.is_empty())
-            && let Ok(sampler) = CrossEntropy::prepare(workers, goal, &Score::Distance, Stream::Sampling.seed(question))?
+            && let Ok(sampler) =
+                CrossEntropy::prepare(workers, goal, &Score::Distance, Stream::Sampling.seed(question))?
         {
             // Both figures are rough. Where they are alike, only cross-entropy has seen the rare outcomes.
             match sampler.profile().probability() / found {

@@ -18,7 +18,7 @@ impl Inquiry {
     pub fn conclusion(&self, question: &Question, halt: Option<&Halt>) -> Conclusion {
         let (confidence, target) = (question.precision.confidence, self.target(question));
         let failed = self.failure(confidence).is_some();
-let met = !failed && self.standing(&target) == Standing::Met;
+        let met = !failed && self.standing(&target) == Standing::Met;
         let steered = self.samples != Samples::Plain;
         // The survey stands in until the sampler knows more than it does.
         let surveyed = if steered {
@@ -66,7 +66,6 @@ let met = !failed && self.standing(&target) == Standing::Met;
             verdict: target.verdict(&self.tally).filter(|_| !failed),
             method: if self.method == Method::Auto { Method::Mc } else { self.method },
             score: self.score.clone(),
-            tilts: None,
             runs: tally.samples(),
             events: self.learning_events + self.events,
             undecided: tally.undecided(),
@@ -121,13 +120,22 @@ let met = !failed && self.standing(&target) == Standing::Met;
         }
         let baseless = failure.is_some() || tally.effective_hits() < FEWEST_EFFECTIVE_HITS;
         if baseless {
-            sampled.interval[1] = sampled.interval[1].max(Samples::Plain.interval(&self.survey, confidence)[1]);
+            sampled.interval[1] =
+                sampled.interval[1].max(Samples::Plain.interval(&self.survey, confidence)[1]);
         }
-        let cause = failure.unwrap_or_else(|| match tally.variance_of_variance() > MAX_VARIANCE_OF_VARIANCE {
-            true => format!("a few samples carry the sum (the largest is {:.0}% of it)", 100.0 * tally.largest_share()),
-            false => format!("the samples are worth only {:.0} hits", tally.effective_hits()),
-        });
-        let effect = if baseless { "only the plain runs bound it from above" } else { "the truth may lie above the interval" };
+        let cause =
+            failure.unwrap_or_else(|| match tally.variance_of_variance() > MAX_VARIANCE_OF_VARIANCE {
+                true => format!(
+                    "a few samples carry the sum (the largest is {:.0}% of it)",
+                    100.0 * tally.largest_share()
+                ),
+                false => format!("the samples are worth only {:.0} hits", tally.effective_hits()),
+            });
+        let effect = if baseless {
+            "only the plain runs bound it from above"
+        } else {
+            "the truth may lie above the interval"
+        };
         let message = format!(
             "this result cannot be trusted: {cause}, so {effect}; raise --budget, or let the program set the \
              variables that lead to the target"

@@ -21,12 +21,11 @@ impl Terms {
         let variables: Vec<String> = goal.formula.variables().into_iter().map(Into::into).collect();
         match &climb.axes[..] {
             [Axis::Novelty] => Some(Self::Symbols),
-            [Axis::Blend(terms)] => match &terms[..] {
-                [(Input::Distance, _)] if !variables.is_empty() => Some(Self::Property(variables)),
-                [(Input::Variable(name), _)] => Some(Self::Variable(name.clone())),
-                [(input, _)] => Some(Self::Other(input.clone())),
-                _ => None,
-            },
+            [axis] => Some(match axis.input()? {
+                Input::Distance if !variables.is_empty() => Self::Property(variables),
+                Input::Variable(name) => Self::Variable(name.clone()),
+                input => Self::Other(input.clone()),
+            }),
             _ => None,
         }
     }
@@ -70,13 +69,19 @@ fn rounded(value: f64) -> f64 {
 pub(super) fn profile(climbs: &[Climb], goal: &Goal, senses: &Senses) -> Option<Profile> {
     let arrived = climbs.iter().filter(|climb| climb.forest.probability > 0.0);
     let described = arrived.filter_map(|climb| Some((Terms::of(climb, goal)?, climb)));
-    let (terms, climb) = described.max_by_key(|(terms, climb)| (terms.rank(), climb.forest.probability.to_bits()))?;
+    let (terms, climb) =
+        described.max_by_key(|(terms, climb)| (terms.rank(), climb.forest.probability.to_bits()))?;
     let input = match &terms.inputs()[..] {
         [] => None,
         [input] => Some(input.clone()),
         _ => Some(Input::Distance),
     };
-    let label = |rung| input.as_ref().map_or_else(|| climb.symbol(rung).to_owned(), |input| rounded(climb.value(input, rung)).to_string());
+    let label = |rung| {
+        input.as_ref().map_or_else(
+            || climb.symbol(rung).to_owned(),
+            |input| rounded(climb.value(input, rung)).to_string(),
+        )
+    };
     let level = |rung| Level { label: label(rung), probability: libm::exp(rung.log_probability) };
     let mut levels: Vec<Level> = climb.rungs.iter().map(level).collect();
     levels.dedup_by(|later, earlier| later.label == earlier.label);
@@ -102,7 +107,8 @@ pub(super) fn obstacle(climbs: &[Climb], goal: &Goal, senses: &Senses) -> Option
             if inputs.len() == 1 && last.fract() == 0.0 {
                 remedy = format!("between {last} and {}", last + if last < first { -1.0 } else { 1.0 });
             }
-            let value = |input| format!("`{}` = {}", senses.describe(input), rounded(climb.value(input, top)));
+            let value =
+                |input| format!("`{}` = {}", senses.describe(input), rounded(climb.value(input, top)));
             inputs.iter().map(value).collect::<Vec<_>>().join(", ")
         }
     };

@@ -23,6 +23,15 @@ impl Axis {
         Self::Blend(vec![(input, sign)])
     }
 
+    /// The input that this axis follows, if it follows one, perhaps less its drift.
+    pub fn input(&self) -> Option<&Input> {
+        let Self::Blend(terms) = self else { return None };
+        match &terms[..] {
+            [(input, _)] | [(input, _), (Input::Index, _)] => Some(input),
+            _ => None,
+        }
+    }
+
     /// The score that paths must track for this axis.
     pub fn given(&self) -> Option<&Score> {
         match self {

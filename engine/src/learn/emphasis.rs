@@ -8,7 +8,6 @@
 use serde::{Deserialize, Serialize};
 
 use super::algebra::{Symmetric, dot};
-use super::knob;
 use super::network::{Activity, HINGES, Hinges, Network, Points, Target, thin, weighted};
 
 /// The lowest emphasis. It keeps a quiet region from being starved on thin evidence.
@@ -18,6 +17,10 @@ const VARIANCE_PER_LOOK: f64 = 0.3;
 const MAX_STRIDE: f64 = 8.0;
 const SAMPLE: usize = 4000;
 const STEPS: usize = 6;
+const RIDGE: f64 = 2e-3;
+/// The log of the factor by which a region may be quieter than most and still get full emphasis.
+/// Small differences are mostly noise, and following them makes the weights uneven.
+const TOLERANCE: f64 = 1.0;
 
 /// What the stretches that left one node took and how much they changed the chance, each weighted
 /// by its flow.
@@ -46,8 +49,10 @@ impl Emphasis {
         let (variance, effort) = (total(|node| node.variance), total(|node| node.effort));
         // Sampled by variance and by effort alike, so that both quiet and wild places are seen.
         let share = |node: &Turbulence| node.variance / variance + node.effort / effort;
-        let shares = nodes.iter().enumerate().map(|(point, node)| Target { point, value: 0.0, weight: share(node) });
-        let shares: Vec<Target> = shares.filter(|target| nodes[target.point].effort > 1e-12 * effort).collect();
+        let shares =
+            nodes.iter().enumerate().map(|(point, node)| Target { point, value: 0.0, weight: share(node) });
+        let shares: Vec<Target> =
+            shares.filter(|target| nodes[target.point].effort > 1e-12 * effort).collect();
         let sample: Vec<(Vec<f64>, f64, f64)> = (thin(&shares, SAMPLE).into_iter())
             .map(|Target { point, weight, .. }| {
                 let (row, node) = (points.row(point), &nodes[point]);
@@ -67,12 +72,13 @@ impl Emphasis {
                 moments.add_point(weight, inputs, rate + step);
             }
             coefficients = (0..size).map(|input| moments.at(size, input)).collect();
-            moments.stiffen(0.0, [0.0].into_iter().chain(std::iter::repeat(knob("ERIDGE", 2e-3))));
+            moments.stiffen(0.0, [0.0].into_iter().chain(std::iter::repeat(RIDGE)));
             moments.factor(1e-12).solve(&mut coefficients);
         }
 
         // Rates as the variance itself finds them, which is where the steering matters.
-        let mut rates: Vec<(f64, f64)> = sample.iter().map(|(inputs, variance, _)| (dot(&coefficients, inputs), *variance)).collect();
+        let mut rates: Vec<(f64, f64)> =
+            sample.iter().map(|(inputs, variance, _)| (dot(&coefficients, inputs), *variance)).collect();
         rates.sort_by(|a, b| a.0.total_cmp(&b.0));
         let quantile = |mut rest: f64| {
             let mut rates = rates.iter().skip_while(|(_, variance)| {
@@ -81,7 +87,7 @@ impl Emphasis {
             });
             rates.next().map_or(0.0, |(rate, _)| *rate)
         };
-        let (full, typical) = (quantile(knob("REF", 0.25)), quantile(0.5));
+        let (full, typical) = (quantile(0.25) - TOLERANCE, quantile(0.5));
         coefficients[0] -= full;
         let halves: Vec<f32> = coefficients.iter().map(|coefficient| 0.5 * *coefficient as f32).collect();
         let per_event = libm::exp(typical) * variance / total(|node| node.events);
@@ -89,7 +95,7 @@ impl Emphasis {
             linear: halves[..points.width].to_vec(),
             outputs: std::array::from_fn(|hinge| halves[points.width + hinge]),
             start: limited(0.5 * (libm::log(start.variance / variance * effort / start.effort) - full)),
-            stride: ((knob("STRIDE", VARIANCE_PER_LOOK) / per_event).min(MAX_STRIDE) as u32).max(1),
+            stride: ((VARIANCE_PER_LOOK / per_event).min(MAX_STRIDE) as u32).max(1),
         }
     }
 

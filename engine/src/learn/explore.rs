@@ -6,108 +6,187 @@
 use std::collections::BTreeSet;
 
 use super::advice;
-use super::learner::Learner;
 use super::axis::Axis;
 use super::ladder::{Climb, DEEPEST, Ladder};
+use super::learner::Learner;
 use super::scout::Terrain;
 use super::senses::Input;
-use crate::job::Halt;
 use crate::Rng;
+use crate::job::Halt;
 
 /// Each attempt has this many times the effort of the one before.
 const GROWTH: u64 = 8;
 const ATTEMPTS: u32 = 3;
-/// The most axes that one attempt climbs one by one.
-const MAX_AXES: usize = 20;
+/// The most ladders along variables in the first attempt.
+const MAX_LADDERS: usize = 32;
 /// A hasty ladder finds ways that leave time to spare; a patient one, those that first lose ground.
 const HASTY: u64 = 4;
 const PATIENT: u64 = 200;
 /// How far below the likeliest known way, as a log, another is still followed.
 const MARGIN: f64 = 7.0;
+/// How many of the counts of symbols a score may take.
+const MAX_CHOSEN: usize = 3;
+
+/// An axis, and whether its ladder is patient.
+type Plan = (Axis, bool);
+
+fn both_tempers(axis: Axis) -> [Plan; 2] {
+    [(axis.clone(), true), (axis, false)]
+}
+
+fn best(climbs: &[Climb]) -> f64 {
+    climbs.iter().map(|climb| climb.forest.probability).fold(0.0, f64::max)
+}
 
 impl Learner<'_> {
     /// Ladders of which at least one reached the goal, or else advice on where they were stuck.
-    pub(super) fn explore(&mut self, terrain: &Terrain, thoroughness: u32) -> Result<Result<Vec<Climb>, String>, Halt> {
+    pub(super) fn explore(
+        &mut self,
+        terrain: &Terrain,
+        thoroughness: u32,
+    ) -> Result<Result<Vec<Climb>, String>, Halt> {
         let mut variables = terrain.variables();
         let mut obstacle = None;
         for attempt in thoroughness..ATTEMPTS {
             self.workers.announce(if attempt == 0 { "exploring" } else { "exploring harder" });
-            let scale = GROWTH.pow(attempt);
-            let template = Ladder {
-                axes: Vec::new(),
-                size: 24 << attempt,
-                patience: PATIENT * scale,
-                max_tries: 20_000 * scale,
-                max_effort: (400 * terrain.effort()).max(2_000_000) * scale,
-                depth: DEEPEST,
-            };
-            let axes = self.axes(terrain, &variables, attempt);
-            let ladder = |axis: &Axis| Ladder { axes: vec![axis.clone()], ..template.clone() };
-            let mut climbs = self.climb(vec![ladder(&axes[0]), Ladder { patience: HASTY, ..ladder(&axes[0]) }])?;
-
-            let best = climbs.iter().map(|climb| climb.forest.probability).fold(0.0, f64::max);
-            let others: Vec<Ladder> = if best > 0.0 {
-                let max_effort = climbs.iter().map(|climb| climb.effort).max().unwrap_or(0);
-                let (size, depth) = (template.size / 2, libm::log(best) - MARGIN);
-                axes[1..].iter().map(|axis| Ladder { size, max_effort, depth, ..ladder(axis) }).collect()
-            } else {
-                let max_effort = template.max_effort / (axes.len() as u64).isqrt();
-                let tempers = axes[1..].iter().flat_map(|axis| [template.patience, HASTY].map(|patience| (axis, patience)));
-                let single = tempers.map(|(axis, patience)| Ladder { patience, max_effort, ..ladder(axis) });
-                let relays = (0..2 * attempt).map(|_| Ladder {
-                    axes: shuffled(axes.clone(), &mut self.rng),
-                    max_tries: template.max_tries / 16,
-                    ..template.clone()
-                });
-                single.chain(relays).collect()
-            };
-            climbs.extend(self.climb(others)?);
-            if climbs.iter().any(|climb| climb.forest.probability > 0.0) {
-                return Ok(Ok(climbs));
+            let climbs = self.attempt(terrain, &variables, attempt)?;
+            if best(&climbs) > 0.0 {
+                return Ok(Ok(self.choose_counts(climbs)));
             }
             let inputs = climbs.iter().flat_map(|climb| &climb.forest.inputs);
             variables.extend(inputs.filter(|input| matches!(input, Input::Variable(_))).cloned());
             obstacle = advice::obstacle(&climbs, &self.goal, &self.senses).or(obstacle);
         }
         Ok(Err(obstacle.unwrap_or_else(|| {
-            "steered runs found no way to the target; emit or set something that grows as it comes closer".to_owned()
+            "steered runs found no way to the target; emit or set something that grows as it comes closer"
+                .to_owned()
         })))
     }
 
-    /// The axes worth climbing, the most promising first. The first attempt leaves out those on
-    /// which all plain runs get equally far, which are mostly hard limits.
-    fn axes(&self, terrain: &Terrain, variables: &BTreeSet<Input>, attempt: u32) -> Vec<Axis> {
-        let mut axes = Vec::new();
+    fn attempt(
+        &mut self,
+        terrain: &Terrain,
+        variables: &BTreeSet<Input>,
+        attempt: u32,
+    ) -> Result<Vec<Climb>, Halt> {
+        let scale = GROWTH.pow(attempt);
+        let template = Ladder {
+            axes: Vec::new(),
+            size: 24 << attempt,
+            patience: PATIENT * scale,
+            max_tries: 20_000 * scale,
+            max_effort: (400 * terrain.effort()).max(2_000_000) * scale,
+            depth: DEEPEST,
+        };
+        let ladder = |(axis, patient): &Plan| Ladder {
+            axes: vec![axis.clone()],
+            patience: if *patient { template.patience } else { HASTY },
+            ..template.clone()
+        };
+        self.senses.chosen = self.senses.counts().collect();
+
+        // The property's own measure comes first. Where it leads to the goal, the rest is a check.
         let measurable = !self.goal.formula.variables().is_empty() || terrain.swing(&Input::Distance) > 0.0;
-        if measurable {
-            axes.push(Axis::along(Input::Distance, -1.0));
+        let own: Vec<Plan> = measurable
+            .then(|| both_tempers(Axis::along(Input::Distance, -1.0)))
+            .into_iter()
+            .flatten()
+            .collect();
+        let mut climbs = self.climb(own.iter().map(ladder).collect())?;
+        let mut plans = plans(terrain, variables, attempt);
+        if best(&climbs) > 0.0 {
+            let max_effort = climbs.iter().map(|climb| climb.effort).max().unwrap_or(0);
+            let (size, depth) = (template.size / 2, libm::log(best(&climbs)) - MARGIN);
+            let patient = plans.iter().filter(|(_, patient)| *patient);
+            let checks = patient.map(|plan| Ladder { size, max_effort, depth, ..ladder(plan) }).collect();
+            climbs.extend(self.climb(checks)?);
+            return Ok(climbs);
         }
-        axes.push(Axis::Novelty);
-        let directions =
-            variables.iter().chain([&Input::Index]).flat_map(|input| [(input, 1.0), (input, -1.0)]);
-        let open = directions.filter(|&(input, sign)| {
-            terrain.is_open(input, sign) || attempt > 0 && (sign > 0.0 || *input != Input::Index)
+
+        plans.extend(self.senses.counts().map(|input| (Axis::along(input, 1.0), true)));
+        let max_effort = template.max_effort / (plans.len() as u64 / 2).isqrt().max(1);
+        let mut ladders: Vec<Ladder> =
+            plans.iter().map(|plan| Ladder { max_effort, ..ladder(plan) }).collect();
+        // A goal may need one thing first, and then another.
+        let axes: Vec<Axis> =
+            own.into_iter().chain(plans).filter(|(_, patient)| *patient).map(|(axis, _)| axis).collect();
+        ladders.extend((0..2 * attempt).map(|_| Ladder {
+            axes: shuffled(axes.clone(), &mut self.rng),
+            max_tries: template.max_tries / 16,
+            ..template.clone()
+        }));
+        climbs.extend(self.climb(ladders)?);
+
+        // A ladder that knows nothing of the goal meets it by luck, and may have come a long way round.
+        climbs.sort_by(|a, b| b.forest.probability.total_cmp(&a.forest.probability));
+        let depth = libm::log(best(&climbs)) - MARGIN;
+        let agreed = climbs[1].forest.probability > 0.1 * best(&climbs);
+        let arrived = climbs.iter().take(2).filter(|climb| !agreed && climb.forest.probability > 0.0);
+        let again = arrived.flat_map(|climb| {
+            let max_effort = 4 * climb.effort;
+            [template.patience, template.patience, template.patience / 8].map(|patience| Ladder {
+                axes: climb.axes.clone(),
+                patience,
+                max_effort,
+                depth,
+                ..template.clone()
+            })
         });
-        axes.extend(open.map(|(input, sign)| Axis::along(input.clone(), sign)));
-        if !measurable || attempt > 0 {
-            let leads = self.senses.counts().filter(|input| matches!(input, Input::Lead(..)));
-            axes.extend(leads.flat_map(|lead| [1.0, -1.0].map(|sign| Axis::along(lead.clone(), sign))));
-            axes.extend((self.senses.counted > 0).then(|| Axis::along(Input::Streak, 1.0)));
-        }
-        axes.truncate(MAX_AXES << attempt);
-        if variables.len() > 1 && (!measurable || attempt > 0) {
-            // The goal may need many variables to be extreme at once.
-            let term = |input: &Input| {
-                let sign =
-                    if terrain.is_open(input, -1.0) && !terrain.is_open(input, 1.0) { -1.0 } else { 1.0 };
-                let swing = terrain.swing(input);
-                (input.clone(), if swing > 0.0 { sign / swing } else { sign })
-            };
-            axes.push(Axis::Blend(variables.iter().map(term).collect()));
-        }
-        axes
+        let again = again.collect();
+        climbs.extend(self.climb(again)?);
+        Ok(climbs)
     }
 
+    /// Keeps the counts of symbols that led to the goal about as well as anything did.
+    fn choose_counts(&mut self, mut climbs: Vec<Climb>) -> Vec<Climb> {
+        let counts = std::mem::take(&mut self.senses.chosen);
+        climbs.sort_by(|a, b| b.forest.probability.total_cmp(&a.forest.probability));
+        let good = climbs.iter().filter(|climb| climb.forest.probability >= 0.1 * best(&climbs));
+        let inputs = good.filter_map(|climb| climb.axes[0].input().filter(|input| counts.contains(input)));
+        for input in inputs {
+            if self.senses.chosen.len() < MAX_CHOSEN && !self.senses.chosen.contains(input) {
+                self.senses.chosen.push(input.clone());
+            }
+        }
+        for Climb { forest, .. } in &mut climbs {
+            forest.retain_inputs(|input| !counts.contains(input) || self.senses.chosen.contains(input));
+        }
+        climbs
+    }
+}
+
+/// Ladders along new symbols and along the variables. The first attempt leaves out the directions in
+/// which all plain runs get equally far, which are mostly hard limits.
+fn plans(terrain: &Terrain, variables: &BTreeSet<Input>, attempt: u32) -> Vec<Plan> {
+    let mut plans = both_tempers(Axis::Novelty).to_vec();
+    if attempt > 0 || terrain.is_open(&Input::Index, 1.0) {
+        plans.extend(both_tempers(Axis::along(Input::Index, 1.0)));
+    }
+    let mut together = Vec::new();
+    for input in variables {
+        let (drift, swing) = (terrain.drift(input), terrain.swing(input));
+        let is_open = |sign| terrain.is_open(input, sign);
+        // What is unusual about a quantity that drifts is being ahead of its time, or behind it.
+        let terms = |weight: f64| {
+            [(input.clone(), weight)].into_iter().chain(drift.map(|drift| (Input::Index, -weight * drift)))
+        };
+        let forward = drift.map_or(if is_open(-1.0) && !is_open(1.0) { -1.0 } else { 1.0 }, f64::signum);
+        for sign in [forward, -forward] {
+            if attempt > 0 || is_open(sign) || drift.is_some() && is_open(-sign) {
+                plans.push((Axis::Blend(terms(sign).collect()), true));
+                plans.extend(
+                    (sign == forward || drift.is_none()).then(|| (Axis::along(input.clone(), sign), false)),
+                );
+            }
+        }
+        together.extend(terms(if swing > 0.0 { forward / swing } else { forward }));
+    }
+    plans.truncate(MAX_LADDERS << attempt);
+    if variables.len() > 1 {
+        // The goal may need many variables to be extreme at once.
+        plans.extend(both_tempers(Axis::Blend(together)));
+    }
+    plans
 }
 
 fn shuffled(mut axes: Vec<Axis>, rng: &mut Rng) -> Vec<Axis> {

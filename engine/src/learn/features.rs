@@ -6,8 +6,8 @@ use serde::{Deserialize, Serialize};
 
 use super::algebra::{Symmetric, dot};
 use super::forest::Forest;
-use super::senses::{Input, SYMBOL_SLOTS, Senses, Sight};
 use super::network::{Fan, Network, Points, Target, thin};
+use super::senses::{Input, SYMBOL_SLOTS, Senses, Sight};
 use crate::{Names, Variable};
 
 /// The most features in use, the constant included.
@@ -71,7 +71,9 @@ impl Source {
     /// Whether both are made of the same thing, whatever their codes or offsets.
     fn is_like(&self, other: &Self) -> bool {
         match (self, other) {
-            (Self::Plain(a), Self::Plain(b)) | (Self::Log { input: a, .. }, Self::Log { input: b, .. }) => a == b,
+            (Self::Plain(a), Self::Plain(b)) | (Self::Log { input: a, .. }, Self::Log { input: b, .. }) => {
+                a == b
+            }
             (Self::Symbol { slot: a, .. }, Self::Symbol { slot: b, .. }) => a == b,
             _ => matches!((self, other), (Self::Shape { .. }, Self::Shape { .. })),
         }
@@ -81,7 +83,9 @@ impl Source {
     fn reader<'a>(&'a self, forest: &'a Forest, unknown: f64) -> impl Fn(usize) -> f64 + 'a {
         let (column, symbols) = match self {
             Self::Plain(input) | Self::Log { input, .. } => (forest.column(input), Vec::new()),
-            Self::Symbol { codes, .. } => (None, forest.symbols.iter().map(|name| *codes.get(name).unwrap_or(&unknown)).collect()),
+            Self::Symbol { codes, .. } => {
+                (None, forest.symbols.iter().map(|name| *codes.get(name).unwrap_or(&unknown)).collect())
+            }
             Self::Shape { .. } => (None, Vec::new()),
         };
         move |node| match self {
@@ -106,15 +110,26 @@ impl Source {
     fn all(forests: &[Forest], sample: &[Sampled<'_>], earlier: &[Feature]) -> Vec<Self> {
         let inputs: BTreeSet<&Input> = forests.iter().flat_map(|forest| &forest.inputs).collect();
         let mut sources: Vec<Self> = inputs.iter().map(|&input| Self::Plain(input.clone())).collect();
-        for input in inputs.into_iter().filter(|input| matches!(input, Input::Gauge(_) | Input::Distance)) {
+        for input in inputs
+            .into_iter()
+            .filter(|input| matches!(input, Input::Gauge(_) | Input::Distance | Input::Rest(_)))
+        {
             let values = Self::Plain(input.clone()).sampled(sample);
             let whole = values.iter().all(|value| value.fract() == 0.0);
-            let offset = if whole { 1.0 } else { 2e-3 * values.into_iter().fold(f64::MIN_POSITIVE, f64::max) };
+            let offset =
+                if whole { 1.0 } else { 2e-3 * values.into_iter().fold(f64::MIN_POSITIVE, f64::max) };
             let log = Self::Log { input: input.clone(), offset };
- sources.push(earlier.iter().find(|feature| feature.source.is_like(&log)).map_or(log, |feature| feature.source.clone()));
+            sources.push(
+                earlier
+                    .iter()
+                    .find(|feature| feature.source.is_like(&log))
+                    .map_or(log, |feature| feature.source.clone()),
+            );
         }
         for slot in 0..SYMBOL_SLOTS {
-            let names = sample.iter().map(|Sampled { forest, node, .. }| &forest.symbols[forest.nodes[*node].symbols[slot] as usize]);
+            let names = sample.iter().map(|Sampled { forest, node, .. }| {
+                &forest.symbols[forest.nodes[*node].symbols[slot] as usize]
+            });
             let codes = means(sample, names).map(|(name, code)| (name.clone(), code)).collect();
             sources.push(Self::Symbol { slot, codes });
         }
@@ -152,7 +167,8 @@ impl Candidate {
     /// `None` for a source that never changes.
     fn new(source: Source, sample: &[Sampled<'_>]) -> Option<Self> {
         let values = source.sampled(sample);
-        let (low, high) = values.iter().fold((f64::MAX, f64::MIN), |(low, high), &value| (low.min(value), high.max(value)));
+        let (low, high) =
+            values.iter().fold((f64::MAX, f64::MIN), |(low, high), &value| (low.min(value), high.max(value)));
         let mean = values.iter().sum::<f64>() / values.len() as f64;
         let variance = values.iter().map(|value| (value - mean).powi(2)).sum::<f64>() / values.len() as f64;
         let scale = Some(variance.sqrt().recip()).filter(|scale| low < high && scale.is_finite())?;
@@ -184,15 +200,24 @@ impl Features {
         let mut candidates: Vec<_> = sources.filter_map(|source| Candidate::new(source, &sample)).collect();
 
         let mut features = earlier.to_vec();
-        let is_new = |candidate: &Candidate| !earlier.iter().any(|feature| feature.source.is_like(&candidate.feature.source));
+        let is_new = |candidate: &Candidate| {
+            !earlier.iter().any(|feature| feature.source.is_like(&candidate.feature.source))
+        };
         let values: Vec<f64> = sample.iter().map(|point| point.target.value).collect();
         let crowded = candidates.len() >= MAX_WIDTH;
-        let relevance = |candidate: &Candidate| if crowded { dot(&candidate.sampled, &values).abs() } else { 0.0 };
-        candidates.sort_by_cached_key(|candidate| (is_new(candidate), std::cmp::Reverse(relevance(candidate).to_bits())));
+        let relevance =
+            |candidate: &Candidate| if crowded { dot(&candidate.sampled, &values).abs() } else { 0.0 };
+        candidates.sort_by_cached_key(|candidate| {
+            (is_new(candidate), std::cmp::Reverse(relevance(candidate).to_bits()))
+        });
         candidates.truncate(2 * MAX_WIDTH);
         let mut gram = Symmetric::zero(candidates.len() + 1);
         for node in 0..sample.len() {
-            gram.add_point(1.0, &candidates.iter().map(|candidate| candidate.sampled[node]).collect::<Vec<_>>(), 0.0);
+            gram.add_point(
+                1.0,
+                &candidates.iter().map(|candidate| candidate.sampled[node]).collect::<Vec<_>>(),
+                0.0,
+            );
         }
         let factor = gram.factor(REDUNDANT);
         for (place, Candidate { feature, .. }) in candidates.into_iter().enumerate() {
@@ -222,9 +247,13 @@ impl Features {
     /// One point for each node of each forest.
     pub fn points(&self, forests: &[Forest]) -> Points {
         let width = self.0.len() + 1;
-        let mut rows = Vec::with_capacity(forests.iter().map(|forest| forest.nodes.len()).sum::<usize>() * width);
+        let mut rows =
+            Vec::with_capacity(forests.iter().map(|forest| forest.nodes.len()).sum::<usize>() * width);
         for forest in forests {
-            let readers = self.0.iter().map(|Feature { source, scaling }| (source.reader(forest, scaling.mean), scaling));
+            let readers = self
+                .0
+                .iter()
+                .map(|Feature { source, scaling }| (source.reader(forest, scaling.mean), scaling));
             let readers: Vec<_> = readers.collect();
             for node in 0..forest.nodes.len() {
                 rows.push(1.0);
@@ -281,8 +310,12 @@ impl Encoder {
             let value = match source {
                 Bound::Plain(input) => sight.read(*input),
                 Bound::Log(input, offset) => logarithm(sight.read(*input), *offset),
-                Bound::Symbol(slot, codes) => *codes.get(sight.symbols()[*slot].index()).unwrap_or(&scaling.mean),
-                Bound::Shape(codes) => shape_code(codes, sight.judge.monitor().shape()).unwrap_or(scaling.mean),
+                Bound::Symbol(slot, codes) => {
+                    *codes.get(sight.symbols()[*slot].index()).unwrap_or(&scaling.mean)
+                }
+                Bound::Shape(codes) => {
+                    shape_code(codes, sight.judge.monitor().shape()).unwrap_or(scaling.mean)
+                }
             };
             *entry = scaling.apply(value);
         }

@@ -13,7 +13,6 @@
 use super::emphasis::{Emphasis, Turbulence};
 use super::features::Features;
 use super::forest::{Forest, Node, START, typical_probability};
-use super::knob;
 use super::network::{Network, Points, Target, thin};
 use super::score::{LOWEST, LearnedScore, bounded};
 use super::senses::Senses;
@@ -23,8 +22,27 @@ use crate::Rng;
 const MAX_WEIGHT: f64 = 8.0;
 /// Nodes that count less are left out.
 const NEGLIGIBLE: f64 = 1e-3;
-/// A node's own score vouches for at most this many times its parent's chance or its own return.
-const UNPROVEN_GAIN: f64 = 3.0;
+/// Below this flow, nodes count for more than their flow, for what they say of the slopes.
+const FAINT: f64 = 0.1;
+/// A node's score vouches for at most this many times its parent's chance or its own return; less
+/// if no stretch has left it. Otherwise one wild prediction would lift all that comes before it.
+const UNPROVEN_GAIN: f64 = 20.0;
+const UNTRIED_GAIN: f64 = 3.0;
+/// The steps in which a new network, and an earlier one, catch up with the present scores; a sample
+/// of this size is enough for that.
+const COLD_STEPS: usize = 10;
+const WARM_STEPS: usize = 2;
+const CATCH_UP_SAMPLE: usize = 3000;
+/// The steps on all nodes. In the first few the returns are held, so that where the sample left the
+/// network too hopeful, it is set right before others inherit that.
+const SWEEPS: usize = 9;
+const HELD_SWEEPS: usize = 2;
+
+/// The weight of a node's score against its return, after a stretch that changed the score by
+/// `change`. Returns pass through quiet stretches, and give way to the score after wild ones.
+fn trust(change: f64) -> f64 {
+    (0.1 + 0.3 * change * change).min(0.5)
+}
 
 /// The weight and the change of the log that take `expected` toward `found` under Poisson's loss.
 /// Downward it is Newton's step; upward that would overshoot, so the secant takes its place.
@@ -54,26 +72,61 @@ pub(super) struct Lesson<'a> {
 
 impl<'a> Lesson<'a> {
     /// `scores` is a first guess for each node. At least one forest has a hit.
-    pub fn new(forests: &'a [Forest], scores: Vec<f64>) -> Self {
+    fn new(forests: &'a [Forest], scores: Vec<f64>) -> Self {
         let answer = typical_probability(forests);
         let (mut nodes, mut parents, mut masses) = (Vec::new(), Vec::new(), Vec::new());
         for forest in forests {
             let first = nodes.len();
-            let parent = |(place, node): (u32, &Node)| (place != START).then_some(first + node.parent as usize);
+            let parent =
+                |(place, node): (u32, &Node)| (place != START).then_some(first + node.parent as usize);
             parents.extend((START..).zip(&forest.nodes).map(parent));
-            masses.extend(forest.nodes.iter().map(|node| forest.worth * node.weight / answer));
+            // A lucky forest knows no more than its size allows.
+            let unit = forest.worth / answer.max(forest.probability / 2.0);
+            masses.extend(forest.nodes.iter().map(|node| unit * node.weight));
             nodes.extend(&forest.nodes);
         }
         let chances = scores.iter().map(|&score| libm::exp(score)).collect();
-        let mut lesson = Self { forests, nodes, parents, masses, scores, chances, returns: Vec::new(), start: libm::log(answer) };
+        let mut lesson = Self {
+            forests,
+            nodes,
+            parents,
+            masses,
+            scores,
+            chances,
+            returns: Vec::new(),
+            start: libm::log(answer),
+        };
         lesson.look_ahead();
         lesson
+    }
+
+    /// Starts from the guess that the states of a successful forest carry equal parts of its result.
+    pub fn afresh(forests: &'a [Forest]) -> Self {
+        let answer = typical_probability(forests);
+        let guess = |forest: &Forest, node: &Node| {
+            let own = if node.stretches == 0 {
+                0.0
+            } else {
+                forest.probability / (3.0 * forest.worth * node.weight)
+            };
+            libm::log(own.max(answer).min(1.0))
+        };
+        Self::new(
+            forests,
+            forests
+                .iter()
+                .flat_map(|forest| forest.nodes.iter().map(move |node| guess(forest, node)))
+                .collect(),
+        )
     }
 
     /// Starts from the predictions of an earlier score.
     pub fn after(forests: &'a [Forest], earlier: &LearnedScore) -> Self {
         let points = earlier.features.points(forests);
-        Self::new(forests, points.rows.chunks(points.width).map(|row| bounded(earlier.network.at(row).value)).collect())
+        Self::new(
+            forests,
+            points.rows.chunks(points.width).map(|row| bounded(earlier.network.at(row).value)).collect(),
+        )
     }
 
     /// Fits a new network, or goes on from an `earlier` one.
@@ -86,17 +139,16 @@ impl<'a> Lesson<'a> {
             None => Network::new(points.width, self.start / 2.0, rng),
         };
         // First the network catches up with the present scores, for which a sample is enough.
-        let (sample, mut damping) = (thin(&targets, 3000), 1.0);
-        for _ in 0..if earlier.is_some() { knob("WARM", 2.0) } else { knob("COLD", 10.0) } as usize {
+        let (sample, mut damping) = (thin(&targets, CATCH_UP_SAMPLE), 1.0);
+        for _ in 0..if earlier.is_some() { WARM_STEPS } else { COLD_STEPS } {
             network.improve(&points, &sample, &mut damping);
         }
-        for sweep in 0..knob("SWEEPS", 10.0) as usize {
+        for sweep in 0..SWEEPS {
             self.adopt(&network, &points);
-            // Where the sample left the network too hopeful, it is set right before others inherit that.
-            if sweep >= knob("HOLD", 2.0) as usize {
+            if sweep >= HELD_SWEEPS {
                 self.look_ahead();
             }
-            if knob("DEBUG", 0.0) > 1.0 { eprint!("{:.1}/{damping:.0e} ", self.start); }
+
             network.improve(&points, &self.targets(), &mut damping);
         }
         self.adopt(&network, &points);
@@ -112,21 +164,27 @@ impl<'a> Lesson<'a> {
 
     /// The larger of the flows that the score and the return claim for each node.
     pub fn flows(&self) -> Vec<f64> {
-        (0..self.nodes.len()).map(|node| self.masses[node] * self.returns[node].max(self.chances[node])).collect()
+        (0..self.nodes.len())
+            .map(|node| self.masses[node] * self.returns[node].max(self.chances[node]))
+            .collect()
     }
 
     /// The standard deviation of the change from the scores `before`, over the flow through the nodes from `first` on.
     pub fn change_from(&self, before: &[f64], first: usize) -> f64 {
         let (mut total, mut sum, mut squares) = (f64::MIN_POSITIVE, 0.0, 0.0);
-        for Target { point, weight, .. } in self.targets().into_iter().filter(|target| target.point >= first) {
+        for Target { point, weight, .. } in self.targets().into_iter().filter(|target| target.point >= first)
+        {
             let change = (self.scores[point] - before[point]).clamp(-5.0, 5.0);
-            (total, sum, squares) = (total + weight, sum + weight * change, squares + weight * change * change);
+            (total, sum, squares) =
+                (total + weight, sum + weight * change, squares + weight * change * change);
         }
         (squares / total - (sum / total).powi(2)).max(0.0).sqrt()
     }
 
     fn adopt(&mut self, network: &Network, points: &Points) {
-        for ((score, chance), row) in self.scores.iter_mut().zip(&mut self.chances).zip(points.rows.chunks(points.width)) {
+        for ((score, chance), row) in
+            self.scores.iter_mut().zip(&mut self.chances).zip(points.rows.chunks(points.width))
+        {
             *score = bounded(network.at(row).value);
             *chance = libm::exp(*score);
         }
@@ -134,13 +192,12 @@ impl<'a> Lesson<'a> {
 
     /// A node's score and chance, or those of the start.
     fn outlook(&self, node: usize) -> (f64, f64) {
-        self.parents[node].map_or_else(|| (self.start, libm::exp(self.start)), |_| (self.scores[node], self.chances[node]))
+        self.parents[node]
+            .map_or_else(|| (self.start, libm::exp(self.start)), |_| (self.scores[node], self.chances[node]))
     }
 
     /// Updates the returns, and with them the score of the start.
     fn look_ahead(&mut self) {
-        let (l0, l1, l2) = (knob("L0", 0.03), knob("L1", 0.25), knob("L2", 0.3));
-        let gain = knob("OPEN", UNPROVEN_GAIN);
         let mut returns = vec![0.0; self.nodes.len()];
         let (mut flow, mut mass) = (0.0, 0.0);
         for (place, node) in self.nodes.iter().enumerate().rev() {
@@ -151,31 +208,33 @@ impl<'a> Lesson<'a> {
                 continue;
             };
             let (earlier_score, earlier_chance) = self.outlook(parent);
+            let (gain, trust) = match node.stretches {
+                0 => (UNTRIED_GAIN, 1.0),
+                _ => (UNPROVEN_GAIN, trust(self.scores[place] - earlier_score)),
+            };
             let claim = self.chances[place].min(gain * earlier_chance.max(mean));
-            // The return passes through quiet stretches, and gives way to the score after wild ones.
-            let trust = if node.stretches == 0 { 1.0 } else { (l0 + l1 * (self.scores[place] - earlier_score).powi(2)).min(l2) };
-            returns[parent] += mean + trust * (claim - mean);
+            returns[parent] += node.copies * (mean + trust * (claim - mean));
         }
         (self.returns, self.start) = (returns, libm::log(flow / mass).max(LOWEST));
     }
 
     /// The least-squares targets of the next step.
     fn targets(&self) -> Vec<Target> {
-        let (cap, knee) = (knob("WCAP", MAX_WEIGHT), knob("KNEE", 0.03));
-        let left = (0..self.nodes.len()).filter(|&node| self.parents[node].is_some() && self.nodes[node].stretches > 0);
+        let left = (0..self.nodes.len())
+            .filter(|&node| self.parents[node].is_some() && self.nodes[node].stretches > 0);
         let targets = left.filter_map(|point| {
-            let (flow, ratio) = (self.masses[point] * self.chances[point], self.returns[point] / self.chances[point]);
-            // Faint nodes count a little more than their flow, for what they say of the slopes.
-            let weight = if flow < knee { (knee * flow).sqrt() } else { flow };
+            let (flow, ratio) =
+                (self.masses[point] * self.chances[point], self.returns[point] / self.chances[point]);
+            let weight = if flow < FAINT { (FAINT * flow).sqrt() } else { flow };
             if weight * ratio.max(1.0) < NEGLIGIBLE || weight == 0.0 {
                 return None;
             }
             let (weight, mut step) = poisson_step(weight, weight * ratio);
-            if flow > cap && ratio < 1.0 {
+            if flow > MAX_WEIGHT && ratio < 1.0 {
                 // Newton's step would take many sweeps to bring down a score that is far too high.
-                step = libm::log(ratio).max(step - libm::log(flow / cap));
+                step = libm::log(ratio).max(step - libm::log(flow / MAX_WEIGHT));
             }
-            Some(Target { point, value: self.scores[point] + step, weight: weight.min(cap) })
+            Some(Target { point, value: self.scores[point] + step, weight: weight.min(MAX_WEIGHT) })
         });
         targets.collect()
     }
@@ -188,7 +247,8 @@ impl<'a> Lesson<'a> {
         for (place, node) in self.nodes.iter().enumerate().rev() {
             let chance = self.outlook(place).1;
             let stretches = f64::from(node.stretches);
-            let variance = nodes[place].variance + stretches + f64::from(node.hits) * (surprise(chance, 1.0) - 1.0);
+            let variance =
+                nodes[place].variance + stretches + f64::from(node.hits) * (surprise(chance, 1.0) - 1.0);
             let weight = (self.masses[place] * chance / stretches.max(1.0)).min(1.0);
             let own = Turbulence {
                 variance: weight * variance.max(0.0),
@@ -197,11 +257,12 @@ impl<'a> Lesson<'a> {
             };
             match self.parents[place] {
                 Some(parent) => {
-                    nodes[parent].variance += surprise(self.outlook(parent).1, chance) - 1.0;
+                    nodes[parent].variance += node.copies * (surprise(self.outlook(parent).1, chance) - 1.0);
                     nodes[place] = own;
                 }
                 None => {
-                    (start.variance, start.effort) = (start.variance + own.variance, start.effort + own.effort);
+                    (start.variance, start.effort) =
+                        (start.variance + own.variance, start.effort + own.effort);
                     nodes[place] = Turbulence::default();
                 }
             }

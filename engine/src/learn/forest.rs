@@ -10,15 +10,19 @@ use serde::{Deserialize, Serialize};
 use super::path::Path;
 use super::senses::{Input, SYMBOL_SLOTS, Senses, tame};
 use crate::logic::Outcome;
-use crate::{Symbol, System, Variable};
+use crate::{Rng, Symbol, System, Variable};
 
 /// The node that stands for the moment before the first event.
 pub(super) const START: u32 = 0;
+/// The factor within which rough estimates may be of the same route to the goal.
+pub(super) const SAME_ROUTE: f64 = 100.0;
 
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 pub(super) struct Node {
     /// Always an earlier node.
     pub parent: u32,
+    /// How many of the parent's stretches it stands for. Those without a node or a hit are misses.
+    pub copies: f64,
     /// Places in [`Forest::symbols`].
     pub symbols: [u32; SYMBOL_SLOTS],
     /// The monitor's discrete state.
@@ -57,19 +61,36 @@ impl Forest {
         column.map_or(0.0, |column| self.rows[node * self.inputs.len() + column])
     }
 
-    /// Keeps the nodes that `matters` picks, and their ancestors. The stretches that led to the
-    /// others count as misses from then on.
-    pub fn prune(&mut self, matters: impl Fn(usize, &Node) -> bool) {
-        let mut kept: Vec<bool> = (self.nodes.iter().enumerate()).map(|(place, node)| place == START as usize || matters(place, node)).collect();
-        for (place, node) in self.nodes.iter().enumerate().rev() {
-            kept[node.parent as usize] |= kept[place];
-        }
-        let (width, mut places, mut count) = (self.inputs.len(), vec![START; kept.len()], 0);
-        for place in (0..kept.len()).filter(|&place| kept[place]) {
-            places[place] = count as u32;
-            self.nodes[count] = Node { parent: places[self.nodes[place].parent as usize], ..self.nodes[place] };
-            self.rows.copy_within(place * width..(place + 1) * width, count * width);
-            count += 1;
+    /// Drops the inputs that `keeps` does not pick.
+    pub fn retain_inputs(&mut self, keeps: impl Fn(&Input) -> bool) {
+        let kept: Vec<bool> = self.inputs.iter().map(&keeps).collect();
+        let mut columns = kept.iter().cycle();
+        self.rows.retain(|_| columns.next() == Some(&true));
+        self.inputs.retain(keeps);
+    }
+
+    /// Keeps each node with its own chance, as long as its parent is kept, and lets it stand for
+    /// those that were not. `chance` gets the node's place, and how many nodes it now stands for.
+    pub fn thin(&mut self, chance: impl Fn(usize, f64) -> f64, rng: &mut Rng) {
+        // For each node that is kept, its new place and the factor on its weight.
+        let mut kept = vec![None; self.nodes.len()];
+        kept[START as usize] = Some((START, 1.0));
+        let (width, mut count) = (self.inputs.len(), 1);
+        for place in 1..self.nodes.len() {
+            let node = self.nodes[place];
+            let Some((parent, factor)) = kept[node.parent as usize] else { continue };
+            let chance = chance(place, factor).min(1.0);
+            if rng.uniform() < chance {
+                self.nodes[count] = Node {
+                    parent,
+                    copies: node.copies / chance,
+                    weight: node.weight * factor / chance,
+                    ..node
+                };
+                self.rows.copy_within(place * width..(place + 1) * width, count * width);
+                kept[place] = Some((count as u32, factor / chance));
+                count += 1;
+            }
         }
         self.nodes.truncate(count);
         self.rows.truncate(count * width);
@@ -78,10 +99,13 @@ impl Forest {
 
 /// The answer as the forests with a hit see it; there is at least one.
 pub(super) fn typical_probability<'a>(forests: impl IntoIterator<Item = &'a Forest>) -> f64 {
-    let mut estimates: Vec<f64> = forests.into_iter().map(|forest| forest.probability).filter(|&estimate| estimate > 0.0).collect();
+    let mut estimates: Vec<f64> =
+        forests.into_iter().map(|forest| forest.probability).filter(|&estimate| estimate > 0.0).collect();
     estimates.sort_by(f64::total_cmp);
-    // Most estimates of a skewed quantity are too low.
-    estimates[estimates.len() * 2 / 3]
+    // Those far below the best took an unlikely route. Of the rest, most are still too low.
+    let alike = &estimates
+        [estimates.partition_point(|&estimate| estimate < estimates[estimates.len() - 1] / SAME_ROUTE)..];
+    alike[alike.len() * 2 / 3]
 }
 
 /// Writes a forest, following one run at a time.
@@ -101,7 +125,14 @@ impl Recorder {
         let inputs = senses.inputs(&start.judge);
         let bound = inputs.iter().map(|input| input.bind(system.names())).collect();
         let rows = vec![0.0; inputs.len()];
-        let forest = Forest { worth: 0.0, probability: 0.0, inputs, symbols: Vec::new(), nodes: vec![Node::default()], rows };
+        let forest = Forest {
+            worth: 0.0,
+            probability: 0.0,
+            inputs,
+            symbols: Vec::new(),
+            nodes: vec![Node::default()],
+            rows,
+        };
         Self { forest, bound, values: Vec::new(), ends: vec![0], current: START, began: (0, 0) }
     }
 
@@ -121,7 +152,7 @@ impl Recorder {
     }
 
     /// Ends the present stretch in a new node, from which the next one leaves.
-    pub fn note(&mut self, path: &Path, system: &dyn System) -> u32 {
+    pub fn note(&mut self, path: &Path, system: &dyn System, copies: f64) -> u32 {
         self.close(system);
         let sight = path.sight(system);
         self.forest.rows.extend(self.bound.iter().map(|&input| sight.read(input)));
@@ -129,6 +160,7 @@ impl Recorder {
         self.ends.push(self.values.len());
         self.forest.nodes.push(Node {
             parent: self.current,
+            copies,
             symbols: sight.symbols().map(u32::from),
             shape: sight.judge.monitor().shape(),
             ..Node::default()

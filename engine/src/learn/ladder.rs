@@ -82,7 +82,7 @@ impl Job for Ladders {
             states: vec![State { fork: Fork::at_start(start), node: START, height: f64::NEG_INFINITY }],
             log_probability: 0.0,
             hit_probability: 0.0,
-            pace: Pace { patience: u64::MAX, spacing: 1 },
+            pace: Pace { patience: u64::MAX, spacing: 1, usual: 0 },
             deadline: began.saturating_add(ladder.max_effort),
             climb: Climb { axes: ladder.axes.clone(), ..Climb::default() },
             system,
@@ -98,13 +98,25 @@ impl Job for Ladders {
 struct Pace {
     patience: u64,
     spacing: u64,
+    /// Few runs that succeed take longer.
+    usual: u64,
 }
 
 impl Pace {
     fn after(mut lengths: Vec<u64>, least_patience: u64) -> Self {
         lengths.sort_unstable();
         let quantile = |tenths: usize| lengths.get(lengths.len() * tenths / 10).copied().unwrap_or(1);
-        Self { patience: (4 * quantile(9)).max(least_patience), spacing: (quantile(5) / 4).clamp(1, 16) }
+        Self {
+            patience: (4 * quantile(9)).max(least_patience),
+            spacing: (quantile(5) / 4).clamp(1, 16),
+            usual: quantile(9),
+        }
+    }
+
+    /// The events until the next node. They are uneven, so that nodes lie all along the way, and
+    /// grow quickly once a run is overdue.
+    fn gap(&self, events: u64, rng: &mut Rng) -> u64 {
+        1 + rng.below((2 * self.spacing + events / 32 + events.saturating_sub(self.usual)) as usize) as u64
     }
 }
 
@@ -173,8 +185,7 @@ impl Climber<'_> {
         let first = self.climb.rungs.len();
         loop {
             let rungs = &self.climb.rungs[first..];
-            let behind =
-                rungs.iter().rfind(|rung| rung.log_probability > self.log_probability + FALL);
+            let behind = rungs.iter().rfind(|rung| rung.log_probability > self.log_probability + FALL);
             let floor = behind.filter(|_| compass.can_fall()).map_or(f64::NEG_INFINITY, |rung| rung.height);
             let level = rungs.last().map_or(f64::NEG_INFINITY, |rung| rung.height);
             let bar = self.probe(compass, level, floor)?;
@@ -189,8 +200,13 @@ impl Climber<'_> {
                 return Ok(Ascent::Finished);
             }
             self.log_probability += libm::log(reached.len() as f64 / tries as f64);
-            let lowest = reached.iter().min_by(|a, b| a.height.total_cmp(&b.height)).expect("more states than hits");
-self.climb.rungs.push(Rung { height: lowest.height, log_probability: self.log_probability, node: lowest.node });
+            let lowest =
+                reached.iter().min_by(|a, b| a.height.total_cmp(&b.height)).expect("more states than hits");
+            self.climb.rungs.push(Rung {
+                height: lowest.height,
+                log_probability: self.log_probability,
+                node: lowest.node,
+            });
             compass.arrive(reached.iter().map(|state| state.fork.path.judge.event().symbol));
             self.states = reached;
             let depth = self.ladder.depth.max(libm::log(NEGLIGIBLE * self.hit_probability));
@@ -213,33 +229,35 @@ self.climb.rungs.push(Rung { height: lowest.height, log_probability: self.log_pr
             }
         }
         if self.pace.patience == u64::MAX {
-            self.pace.spacing = Pace::after(lengths, 0).spacing;
+            self.pace = Pace { patience: u64::MAX, ..Pace::after(lengths, 0) };
         }
         heights.sort_by(|a, b| b.total_cmp(a));
         Ok(compass.bar(heights[heights.len() / 4].max(level.next_up()), heights.len()))
     }
 
     /// The states that reached the bar, the hits, and the tries that it took.
-    fn attempt_rung(
-        &mut self,
-        compass: &mut Compass,
-        aim: Aim,
-    ) -> Result<(Vec<State>, usize, u64), Fault> {
+    fn attempt_rung(&mut self, compass: &mut Compass, aim: Aim) -> Result<(Vec<State>, usize, u64), Fault> {
         let (mut reached, mut lengths, mut hits, mut tries) = (Vec::new(), Vec::new(), 0, 0);
+        // One rung may not spend all that is left, or a ladder that is stuck would always cost the most.
+        let deadline = self.deadline.min(self.system.effort().saturating_add(self.ladder.max_effort / 3));
         let first = self.recorder.len();
-let node_limit = first + NODES_PER_STATE * self.ladder.size;
+        let node_limit = first + NODES_PER_STATE * self.ladder.size;
         while tries == 0
             || reached.len() + hits < self.ladder.size
                 && tries < self.ladder.max_tries
-                && self.system.effort() < self.deadline
+                && self.system.effort() < deadline
         {
             let detailed = self.recorder.len() < node_limit;
             let attempt = self.attempt(compass, tries as usize, aim, detailed)?;
             tries += 1;
             match attempt.end {
                 End::Reached(path) => {
-                    let node = self.recorder.note(&path, self.system);
-                    reached.push(State { fork: Fork::here(&path, self.system)?, node, height: attempt.highest });
+                    let node = self.recorder.note(&path, self.system, 1.0);
+                    reached.push(State {
+                        fork: Fork::here(&path, self.system)?,
+                        node,
+                        height: attempt.highest,
+                    });
                     lengths.push(attempt.events);
                 }
                 End::Decided(outcome) => {
@@ -282,9 +300,9 @@ let node_limit = first + NODES_PER_STATE * self.ladder.size;
             let given_up = events > 0 && height < aim.floor || events >= self.pace.patience;
             if detailed && (given_up || events == due) {
                 if events > 0 {
-                    self.recorder.note(&path, self.system);
+                    self.recorder.note(&path, self.system, 1.0);
                 }
-                due += 1 + self.rng.below(2 * (self.pace.spacing + events / 64) as usize) as u64;
+                due += self.pace.gap(events, &mut self.rng);
             }
             if given_up {
                 return Ok(Attempt { end: End::GivenUp, highest, events });

@@ -35,30 +35,40 @@ impl Landscape {
     /// The picture of `score` over the nodes of `forests`; `None` if no number bears on it.
     pub(super) fn of(score: &LearnedScore, forests: &[Forest]) -> Option<Self> {
         let points = score.features.points(forests);
-        let scores: Vec<f64> = points.rows.chunks(points.width).map(|row| bounded(score.network.at(row).value)).collect();
+        let scores: Vec<f64> =
+            points.rows.chunks(points.width).map(|row| bounded(score.network.at(row).value)).collect();
 
         // An input's influence is how much its own part of each stretch moves the score.
         let mut influence = BTreeMap::<_, f64>::new();
         let origins: Vec<_> = score.features.origins(&score.senses).collect();
-        for (place, node) in forests[0].nodes.iter().enumerate().step_by(1 + forests[0].nodes.len() / SAMPLE) {
-            for origin in origins.iter().collect::<BTreeSet<_>>().into_iter().filter(|_| node.parent != START) {
+        for (place, node) in forests[0].nodes.iter().enumerate().step_by(1 + forests[0].nodes.len() / SAMPLE)
+        {
+            for origin in origins.iter().collect::<BTreeSet<_>>().into_iter().filter(|_| node.parent != START)
+            {
                 let mut row = points.row(place).to_vec();
                 for input in (1..points.width).filter(|input| origins[input - 1] == *origin) {
                     row[input] = points.row(node.parent as usize)[input];
                 }
-                *influence.entry(origin).or_default() += (bounded(score.network.at(&row).value) - scores[place]).abs();
+                *influence.entry(origin).or_default() +=
+                    (bounded(score.network.at(&row).value) - scores[place]).abs();
             }
         }
         let total = Some(influence.values().sum::<f64>()).filter(|total| *total > 0.0)?;
         let mut influence: Vec<_> = influence.into_iter().collect();
         influence.sort_by(|a, b| b.1.total_cmp(&a.1));
 
-        let mut axes = influence.iter().filter_map(|((name, input), _)| Ruler::new(name, (*input)?, forests));
+        // The program's own quantities make the clearest axes.
+        let mut shown = influence.clone();
+        shown.sort_by_key(|((_, input), part)| {
+            !matches!(input, Some(Input::Variable(_) | Input::Time | Input::Index)) || *part < 0.02 * total
+        });
+        let mut axes = shown.iter().filter_map(|((name, input), _)| Ruler::new(name, (*input)?, forests));
         let (x, y) = (axes.next()?, axes.next());
         let mut sums = vec![vec![(0.0, 0.0); x.cells]; y.as_ref().map_or(1, |y| y.cells)];
         let nodes = forests.iter().flat_map(|forest| (0..forest.nodes.len()).map(move |node| (forest, node)));
         for ((forest, node), score) in nodes.zip(scores).filter(|((_, node), _)| *node != START as usize) {
-            let (count, sum) = &mut sums[y.as_ref().map_or(0, |y| y.cell(forest, node))][x.cell(forest, node)];
+            let (count, sum) =
+                &mut sums[y.as_ref().map_or(0, |y| y.cell(forest, node))][x.cell(forest, node)];
             *count += 1.0;
             *sum += score / std::f64::consts::LN_10;
         }
@@ -96,7 +106,8 @@ impl<'a> Ruler<'a> {
     }
 
     fn cell(&self, forest: &Forest, node: usize) -> usize {
-        let share = (forest.value(node, forest.column(self.input)) - self.span.low) / (self.span.high - self.span.low);
+        let share = (forest.value(node, forest.column(self.input)) - self.span.low)
+            / (self.span.high - self.span.low);
         ((share * self.cells as f64) as usize).min(self.cells - 1)
     }
 }

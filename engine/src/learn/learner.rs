@@ -3,8 +3,7 @@
 use super::advice;
 use super::axis::Axis;
 use super::fit::Lesson;
-use super::forest::{Forest, Node, typical_probability};
-use super::knob;
+use super::forest::{Forest, SAME_ROUTE, typical_probability};
 use super::ladder::{Climb, DEEPEST, Ladder, Ladders};
 use super::landscape::Landscape;
 use super::score::LearnedScore;
@@ -19,16 +18,18 @@ use crate::logic::Goal;
 use crate::score::Score;
 use crate::{Recipe, Rng, derive_seed};
 
-macro_rules! debug { ($($t:tt)*) => { if knob("DEBUG", 0.0) > 0.0 { eprintln!($($t)*) } } }
-
-/// The size of the swarms of each round.
-const SWARM_SIZES: [f64; 6] = [50.0, 100.0, 200.0, 300.0, 400.0, 400.0];
+/// Swarms double in size from round to round, up to a limit.
+const FIRST_SIZE: f64 = 50.0;
+const MAX_GROWTH: f64 = 6.0;
+const MAX_ROUNDS: usize = 8;
 /// The swarms of one round. It is fixed, so that the number of workers changes nothing.
 const SWARMS: u64 = 2;
 /// The score has settled when a round changes it by less than this, as a standard deviation.
 const SETTLED: f64 = 0.45;
-/// After the first fit and after later ones, nodes with less flow than this are forgotten.
-const FAINT: [f64; 2] = [1e-5, 2e-3];
+/// After the first fit and after later ones, nodes with less flow than this are thinned out.
+const FAINT: [f64; 2] = [1e-3, 1e-2];
+/// Some are kept however faint, to show what a hopeless state looks like.
+const LEAST_KEPT: f64 = 0.5;
 
 pub struct Options {
     /// Used instead of learning one.
@@ -93,7 +94,8 @@ impl<'a> Learner<'a> {
         let Options { model, filter, threads, thoroughness } = options;
         let seed = self.rng.next_u64();
         let terrain = Terrain::scout(self.workers, &self.goal, seed)?;
-        self.senses = terrain.senses(model, filter, hmm::Options { seed, threads, ..hmm::Options::default() });
+        self.senses =
+            terrain.senses(model, filter, hmm::Options { seed, threads, ..hmm::Options::default() });
         Ok(self.explore(&terrain, thoroughness)?.map(|climbs| Route {
             profile: advice::profile(&climbs, &self.goal, &self.senses),
             probability: typical_probability(climbs.iter().map(|climb| &climb.forest)),
@@ -104,23 +106,34 @@ impl<'a> Learner<'a> {
     }
 
     pub fn learn(&mut self, Route { climbs, run_effort, thoroughness, .. }: Route) -> Result<Learned, Halt> {
-        let t = std::time::Instant::now();
         self.workers.announce("learning");
-        let mut score = self.first_fit(climbs);
+        self.forests.extend(climbs.into_iter().map(|climb| climb.forest));
+        let mut score = self.first_fit();
         let max_effort = (4 * self.effort).max(2000 * run_effort).max(5_000_000);
-        for (round, size) in SWARM_SIZES.into_iter().enumerate() {
-            let size = size * f64::from(1 << thoroughness);
+        let first_size = FIRST_SIZE * f64::from(1 << thoroughness);
+        let mut size = first_size;
+        for _ in 0..MAX_ROUNDS {
             let swarm = Swarm { goal: self.goal.clone(), score, size, max_effort, seed: self.rng.next_u64() };
             let flights = self.workers.collect(&swarm, 0..SWARMS)?;
-            for f in &flights { debug!("  swarm p {:.1e} nodes {} effort {} {:?}", f.forest.probability, f.forest.nodes.len(), f.effort, t.elapsed()); }
             self.effort += flights.iter().map(|flight| flight.effort).sum::<u64>();
             let arrived = flights.iter().all(|flight| flight.forest.probability > 0.0);
+            let (known, first_fresh) = (
+                typical_probability(&self.forests),
+                self.forests.iter().map(|forest| forest.nodes.len()).sum(),
+            );
+            self.forests.extend(flights.into_iter().map(|flight| flight.forest));
+            if typical_probability(&self.forests) > SAME_ROUTE * known {
+                // A far likelier route has turned up, of which the score knows nothing.
+                score = self.first_fit();
+                continue;
+            }
             let change;
-            (score, change) = self.refit(&swarm.score, flights.into_iter().map(|flight| flight.forest));
-            debug!("fit: start {:.1e} emph {:.1} change {change:.2} nodes {} width {} stride {} at {:?}", score.start.exp(), score.emphasis.start, self.forests.iter().map(|f| f.nodes.len()).sum::<usize>(), score.network.fans.len(), score.stride(), t.elapsed());
-            if round > thoroughness as usize && arrived && change < knob("SETTLED", SETTLED) {
+            (score, change) = self.refit(&swarm.score, first_fresh);
+            let steady = change < SETTLED && (score.start - swarm.score.start).abs() < 2.0 * SETTLED;
+            if arrived && steady && size > first_size {
                 break;
             }
+            size = (2.0 * size).min(MAX_GROWTH * first_size);
         }
         let landscape = Landscape::of(&score, &self.forests[self.forests.len() - SWARMS as usize..]);
         let split = self.freeze(Guide::Learned(Box::new(score.clone())));
@@ -139,12 +152,14 @@ impl<'a> Learner<'a> {
             depth: DEEPEST,
         };
         let climbs = self.climb(vec![ladder.clone(), ladder])?.into_iter();
-        let best = climbs.max_by(|a, b| a.forest.probability.total_cmp(&b.forest.probability)).expect("two ladders");
+        let best =
+            climbs.max_by(|a, b| a.forest.probability.total_cmp(&b.forest.probability)).expect("two ladders");
         if best.forest.probability > 0.0 {
             let levels = best.rungs.iter().map(|rung| (rung.height, rung.log_probability)).collect();
             return Ok(Ok(self.freeze(Guide::Given { score, levels })));
         }
-        let top = best.rungs.last().map(|rung| format!("{} = {}", score.quantity(), score.label(rung.height)));
+        let top =
+            best.rungs.last().map(|rung| format!("{} = {}", score.quantity(), score.label(rung.height)));
         Ok(Err(format!(
             "no run got past {}; give a score that rises in smaller steps, or leave out --score",
             top.as_deref().unwrap_or("the start")
@@ -152,10 +167,14 @@ impl<'a> Learner<'a> {
     }
 
     pub(super) fn climb(&mut self, ladders: Vec<Ladder>) -> Result<Vec<Climb>, Halt> {
-        let job = Ladders { goal: self.goal.clone(), senses: self.senses.clone(), ladders, seed: self.rng.next_u64() };
+        let job = Ladders {
+            goal: self.goal.clone(),
+            senses: self.senses.clone(),
+            ladders,
+            seed: self.rng.next_u64(),
+        };
         let mut climbs = self.workers.collect(&job, 0..job.ladders.len() as u64)?;
-        for (climb, ladder) in climbs.iter_mut().zip(&job.ladders) {
-            debug!("  ladder {:.60} pat {}: p {:.1e} rungs {} last {:.1?} nodes {} effort {} stuck {:?}", format!("{:?}", ladder.axes[0]), ladder.patience, climb.forest.probability, climb.rungs.len(), climb.rungs.last().map(|r| (r.height, r.log_probability)), climb.forest.nodes.len(), climb.effort, climb.stuck_after);
+        for climb in &mut climbs {
             self.witness = self.witness.take().or(climb.witness.take());
             self.effort += climb.effort;
         }
@@ -166,26 +185,26 @@ impl<'a> Learner<'a> {
         Split::new(self.goal.clone(), guide, self.effort, self.rng.next_u64())
     }
 
-    /// Starts from the guess that each state on a successful ladder carries an equal part of its result.
-    fn first_fit(&mut self, climbs: Vec<Climb>) -> LearnedScore {
-        self.forests.extend(climbs.into_iter().map(|climb| climb.forest));
-        let best = self.forests.iter().map(|forest| forest.probability).fold(0.0, f64::max);
-        let guess = |forest: &Forest, node: &Node| {
-            libm::log((forest.probability / (3.0 * forest.worth * node.weight)).max(best).min(1.0))
-        };
-        let guesses = self.forests.iter().flat_map(|forest| forest.nodes.iter().map(|node| guess(forest, node)));
-        let mut lesson = Lesson::new(&self.forests, guesses.collect());
+    fn first_fit(&mut self) -> LearnedScore {
+        let answer = typical_probability(&self.forests);
+        for forest in &mut self.forests {
+            // These could not matter even if they were sure to hit.
+            let matters: Vec<bool> = forest
+                .nodes
+                .iter()
+                .map(|node| node.stretches == 0 || node.weight * forest.worth >= FAINT[0] * answer)
+                .collect();
+            forest.thin(|place, _| matters[place].into(), &mut self.rng);
+        }
+        let mut lesson = Lesson::afresh(&self.forests);
         let score = lesson.fit(&self.senses, None, &mut self.rng);
         let flows = lesson.flows();
-        debug!("first fit: start {:.1e} nodes {}", score.start.exp(), flows.len());
         self.forget(&flows, FAINT[0]);
         score
     }
 
-    /// The score after fresh forests, and how much it changed on them.
-    fn refit(&mut self, earlier: &LearnedScore, fresh: impl Iterator<Item = Forest>) -> (LearnedScore, f64) {
-        let first_fresh = self.forests.iter().map(|forest| forest.nodes.len()).sum();
-        self.forests.extend(fresh);
+    /// The next score, and how much it changed on the nodes from `first_fresh` on.
+    fn refit(&mut self, earlier: &LearnedScore, first_fresh: usize) -> (LearnedScore, f64) {
         let mut lesson = Lesson::after(&self.forests, earlier);
         let before = lesson.scores().to_vec();
         let score = lesson.fit(&self.senses, Some(earlier), &mut self.rng);
@@ -194,13 +213,12 @@ impl<'a> Learner<'a> {
         (score, change)
     }
 
-    /// Drops the nodes that hardly any of the answer flows through. One just beyond those that
-    /// matter stays, to show what a hopeless state looks like.
+    /// Thins out the nodes that hardly any of the answer flows through.
     fn forget(&mut self, mut flows: &[f64], faint: f64) {
         for forest in &mut self.forests {
             let own;
             (own, flows) = flows.split_at(forest.nodes.len());
-            forest.prune(|place, node| own[place] >= faint || own[node.parent as usize] >= 10.0 * faint);
+            forest.thin(|place, factor| (own[place] * factor / faint).max(LEAST_KEPT), &mut self.rng);
         }
     }
 }

@@ -31,14 +31,9 @@ pub use split::{Harvest, Split};
 
 use crate::job::wire::Kind;
 
-pub(crate) const JOBS: &[Kind] =
-    &[Kind::of::<scout::Scout>(), Kind::of::<ladder::Ladders>(), Kind::of::<swarm::Swarm>(), Kind::of::<Split>()];
-
-pub(crate) fn knob(name: &str, default: f64) -> f64 {
-    static KNOBS: std::sync::OnceLock<Vec<(String, f64)>> = std::sync::OnceLock::new();
-    let knobs = KNOBS.get_or_init(|| {
-        let text = std::env::var("KNOBS").unwrap_or_default();
-        text.split_whitespace().filter_map(|word| { let (k, v) = word.split_once('=')?; Some((k.to_owned(), v.parse().ok()?)) }).collect()
-    });
-    knobs.iter().find(|(key, _)| key == name).map_or(default, |(_, value)| *value)
-}
+pub(crate) const JOBS: &[Kind] = &[
+    Kind::of::<scout::Scout>(),
+    Kind::of::<ladder::Ladders>(),
+    Kind::of::<swarm::Swarm>(),
+    Kind::of::<Split>(),
+];

@@ -11,16 +11,18 @@
 use serde::{Deserialize, Serialize};
 
 use super::algebra::Symmetric;
-use super::knob;
 use crate::Rng;
 
 pub(super) const HINGES: usize = 12;
 /// The points from which a step takes the curvature; the gradient comes from all.
-const CURVATURE_SAMPLE: usize = 2500;
-/// The precisions of the priors on a hinge's weights, on its output, and on a linear coefficient.
-const WEIGHT_DECAY: f64 = 0.3;
-const OUTPUT_DECAY: f64 = 0.03;
-const LINEAR_DECAY: f64 = 1e-3;
+const CURVATURE_SAMPLE: usize = 2048;
+/// The precisions of the priors on a hinge's weights and on its output.
+const WEIGHT_DECAY: f64 = 1.0;
+const OUTPUT_DECAY: f64 = 0.1;
+/// The strength of the prior that an input does not matter, and a linear coefficient's share in it.
+const SPARSITY: f64 = 30.0;
+const LINEAR_SHARE: f64 = 1.0 / 16.0;
+const LEAST_DAMPING: f64 = 0.03;
 
 pub(super) type Hinges = [f32; HINGES];
 
@@ -126,20 +128,32 @@ impl Network {
         Fan { hinges, linear: 1.0 }
     }
 
-    /// Each parameter with the precision of its prior.
-    fn parameters(&mut self) -> impl Iterator<Item = (&mut f32, f64)> {
-        let (weight_decay, output_decay) = (knob("WD", WEIGHT_DECAY), knob("OD", OUTPUT_DECAY));
-        let fans = self.fans.iter_mut().enumerate().flat_map(move |(input, Fan { hinges, linear })| {
-            // The constant's fan only places the hinges and sets the level.
-            let share = if input == 0 { 0.1 } else { 1.0 };
-            let hinges = hinges.iter_mut().map(move |weight| (weight, share * weight_decay));
-            hinges.chain([(linear, if input == 0 { 0.0 } else { LINEAR_DECAY })])
-        });
-        fans.chain(self.outputs.iter_mut().map(move |output| (output, output_decay)))
+    fn parameters(&mut self) -> impl Iterator<Item = &mut f32> {
+        self.fans
+            .iter_mut()
+            .flat_map(|fan| fan.hinges.iter_mut().chain([&mut fan.linear]))
+            .chain(&mut self.outputs)
     }
 
-    fn penalty(&mut self) -> f64 {
-        self.parameters().map(|(value, decay)| decay * f64::from(*value).powi(2)).sum()
+    /// The precision of each parameter's prior. It is higher for an input that the network makes
+    /// little use of, which drives those that do not matter to zero (a reweighted group lasso).
+    /// Runs that share ancestors are far fewer independent examples than they seem, and any noise
+    /// that tells their families apart would otherwise be learned.
+    fn decays(&self) -> Vec<f64> {
+        // The constant's fan only places the hinges and sets the level.
+        let mut decays = [vec![WEIGHT_DECAY / 10.0; HINGES], vec![0.0]].concat();
+        for fan in &self.fans[1..] {
+            let size =
+                f64::from(weighted(&fan.hinges, &fan.hinges)) + LINEAR_SHARE * f64::from(fan.linear).powi(2);
+            let lasso = SPARSITY / (size.sqrt() + 0.05);
+            decays.extend([WEIGHT_DECAY + lasso; HINGES].into_iter().chain([LINEAR_SHARE * lasso]));
+        }
+        decays.extend([OUTPUT_DECAY; HINGES]);
+        decays
+    }
+
+    fn penalty(&mut self, decays: &[f64]) -> f64 {
+        self.parameters().zip(decays).map(|(value, decay)| decay * f64::from(*value).powi(2)).sum()
     }
 
     fn squared_error(&self, points: &Points, targets: &[Target]) -> f64 {
@@ -157,7 +171,9 @@ impl Network {
             let residual = target.value - f64::from(activity.value);
             squared_error += target.weight * residual * residual;
             let (pull, slopes) = ((target.weight * residual) as f32, self.slopes(&activity));
-            for input in 0..row.len() { descent.fans[input].add(pull * row[input], &slopes); }
+            for input in 0..row.len() {
+                descent.fans[input].add(pull * row[input], &slopes);
+            }
             add_scaled(&mut descent.outputs, pull, &activity.hinges);
         }
         (squared_error, descent)
@@ -169,7 +185,7 @@ impl Network {
         let size = self.fans.len() * (HINGES + 1) + HINGES;
         let mut curvature = Symmetric::zero(size);
         let mut jacobian = vec![[0.0; BLOCK]; size];
-        for block in thin(targets, knob("CS", CURVATURE_SAMPLE as f64) as usize).chunks(BLOCK) {
+        for block in thin(targets, CURVATURE_SAMPLE).chunks(BLOCK) {
             jacobian.fill([0.0; BLOCK]);
             for (column, target) in block.iter().enumerate() {
                 let row = points.row(target.point);
@@ -194,18 +210,20 @@ impl Network {
     /// One step toward the targets. `damping` carries what was learned of the step size to the next.
     pub fn improve(&mut self, points: &Points, targets: &[Target], damping: &mut f64) {
         let (squared_error, mut descent) = self.descent(points, targets);
-        let (loss, curvature) = (squared_error + self.penalty(), self.curvature(points, targets));
-        let pulls = descent.parameters().zip(self.parameters());
-        let (pulls, decays): (Vec<f64>, Vec<f64>) =
-            pulls.map(|((pull, _), (value, decay))| (f64::from(*pull) - decay * f64::from(*value), decay)).unzip();
+        let curvature = self.curvature(points, targets);
+        let decays = self.decays();
+        let pulls = descent.parameters().zip(self.parameters()).zip(&decays);
+        let pulls: Vec<f64> =
+            pulls.map(|((pull, value), decay)| f64::from(*pull) - decay * f64::from(*value)).collect();
+        let loss = squared_error + self.penalty(&decays);
         for _ in 0..8 {
             let (mut damped, mut step) = (curvature.clone(), pulls.clone());
             damped.stiffen(1e-6, decays.iter().map(|decay| decay + *damping));
             damped.factor(1e-12).solve(&mut step);
             let mut trial = self.clone();
-            trial.parameters().zip(step).for_each(|((value, _), step)| *value += step as f32);
-            if trial.squared_error(points, targets) + trial.penalty() < loss {
-                (*self, *damping) = (trial, (*damping / 3.0).max(knob("MIND", 0.03)));
+            trial.parameters().zip(step).for_each(|(value, step)| *value += step as f32);
+            if trial.squared_error(points, targets) + trial.penalty(&decays) < loss {
+                (*self, *damping) = (trial, (*damping / 3.0).max(LEAST_DAMPING));
                 return;
             }
             *damping *= 5.0;
@@ -241,7 +259,8 @@ mod tests {
         let points = Points { rows: (0..count * width).map(input).collect(), width };
         let exact = |point| Target { point, value: function(points.row(point)).into(), weight: 1.0 };
         let exact: Vec<Target> = (0..count).map(exact).collect();
-        let noisy: Vec<Target> = exact.iter().map(|&target| Target { value: target.value + rng.normal(), ..target }).collect();
+        let noisy: Vec<Target> =
+            exact.iter().map(|&target| Target { value: target.value + rng.normal(), ..target }).collect();
         let (mut network, mut damping) = (Network::new(width, 0.0, &mut rng), 1.0);
         (0..30).for_each(|_| network.improve(&points, &noisy, &mut damping));
         (network.squared_error(&points, &exact) / count as f64).sqrt()

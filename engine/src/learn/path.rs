@@ -1,8 +1,8 @@
 //! The engine's side of a steered run, which is cloned along with the program.
 
 use super::senses::{Memory, Senses, Sight};
-use crate::score::{self, Score};
 use crate::logic::{Goal, Judge, Outcome};
+use crate::score::{self, Score};
 use crate::{Change, Checkpoint, Fault, System};
 
 #[derive(Clone)]

@@ -46,7 +46,11 @@ impl LearnedScore {
     }
 
     pub(super) fn scorer(&self, names: &mut Names) -> Scorer {
-        Scorer { encoder: self.features.bind(names), network: self.network.clone(), emphasis: self.emphasis.clone() }
+        Scorer {
+            encoder: self.features.bind(names),
+            network: self.network.clone(),
+            emphasis: self.emphasis.clone(),
+        }
     }
 }
 

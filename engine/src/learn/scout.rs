@@ -33,9 +33,31 @@ pub(super) struct Glimpse {
     symbols: Vec<String>,
     /// The places in `symbols` of the run's first events.
     sequence: Vec<u32>,
-    /// The lowest and highest value of each input that was not always 0.
-    ranges: BTreeMap<Input, [f64; 2]>,
+    /// Those of the inputs that were not always 0.
+    ranges: BTreeMap<Input, Range>,
+    events: u64,
+    /// The program ended by itself.
+    ended: bool,
     effort: u64,
+}
+
+/// What one input did in one run.
+#[derive(Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+struct Range {
+    first: f64,
+    last: f64,
+    low: f64,
+    high: f64,
+}
+
+impl Range {
+    fn at(value: f64) -> Self {
+        Self { first: value, last: value, low: value, high: value }
+    }
+
+    fn extend(&mut self, value: f64) {
+        (self.last, self.low, self.high) = (value, self.low.min(value), self.high.max(value));
+    }
 }
 
 impl Job for Scout {
@@ -58,16 +80,16 @@ impl Job for Scout {
 fn glimpse(mut judge: Judge, seed: u64, system: &mut dyn System) -> Result<Glimpse, Fault> {
     let began = system.effort();
     system.start(seed)?;
-    let widen = |[low, high]: &mut [f64; 2], value: f64| (*low, *high) = (low.min(value), high.max(value));
     let mut symbols: Vec<Symbol> = Vec::new();
-    let mut variables: Vec<[f64; 2]> = Vec::new();
-    let mut distance = [f64::INFINITY, f64::NEG_INFINITY];
+    let (mut variables, mut distance): (Vec<Range>, Option<Range>) = (Vec::new(), None);
     while judge.step(system)?.is_none() {
         let (event, values) = (judge.event(), system.values());
-        let unset = if event.index == 1 { distance } else { [0.0; 2] };
-        variables.resize(variables.len().max(values.len()), unset);
-        variables.iter_mut().zip(values).for_each(|(range, value)| widen(range, tame(*value)));
-        widen(&mut distance, tame(judge.monitor().distance(event, values)));
+        // A variable is 0 until it is set.
+        let unseen = values.iter().skip(variables.len());
+        variables.extend(unseen.map(|&value| Range::at(if event.index == 1 { tame(value) } else { 0.0 })));
+        variables.iter_mut().zip(values).for_each(|(range, value)| range.extend(tame(*value)));
+        let gap = tame(judge.monitor().distance(event, values));
+        distance.get_or_insert(Range::at(gap)).extend(gap);
         if symbols.len() < MAX_LENGTH {
             symbols.push(event.symbol);
         }
@@ -79,9 +101,9 @@ fn glimpse(mut judge: Judge, seed: u64, system: &mut dyn System) -> Result<Glimp
     let mut ranges: BTreeMap<_, _> = shown
         .filter_map(|(name, id)| Some((Input::Variable(name.to_owned()), *variables.get(id.index())?)))
         .collect();
-    ranges.insert(Input::Distance, distance);
-    ranges.insert(Input::Index, [0.0, judge.event().index as f64]);
-    ranges.retain(|_, [low, high]| low <= high && (*low != 0.0 || *high != 0.0));
+    ranges.insert(Input::Distance, distance.unwrap_or_default());
+    ranges.insert(Input::Index, Range { high: judge.event().index as f64, ..Range::default() });
+    ranges.retain(|_, range| *range != Range::default());
     let (mut alphabet, mut places) = (Vec::new(), BTreeMap::new());
     let sequence = symbols.into_iter().map(|symbol| {
         *places.entry(symbol).or_insert_with(|| {
@@ -89,7 +111,14 @@ fn glimpse(mut judge: Judge, seed: u64, system: &mut dyn System) -> Result<Glimp
             alphabet.len() as u32 - 1
         })
     });
-    Ok(Glimpse { sequence: sequence.collect(), symbols: alphabet, ranges, effort })
+    Ok(Glimpse {
+        sequence: sequence.collect(),
+        symbols: alphabet,
+        ranges,
+        events: judge.event().index,
+        ended: judge.event().last,
+        effort,
+    })
 }
 
 /// What some plain runs showed.
@@ -118,20 +147,34 @@ impl Terrain {
         inputs.filter(|input| matches!(input, Input::Variable(_))).cloned().collect()
     }
 
-    fn ranges(&self, input: &Input) -> impl Iterator<Item = [f64; 2]> {
+    fn ranges(&self, input: &Input) -> impl Iterator<Item = Range> {
         self.0.iter().map(move |glimpse| glimpse.ranges.get(input).copied().unwrap_or_default())
     }
 
     /// Whether runs differ in how far the input gets in the direction of `sign`.
     pub fn is_open(&self, input: &Input, sign: f64) -> bool {
-        let mut extremes = self.ranges(input).map(|[low, high]| if sign > 0.0 { high } else { low });
+        let mut extremes = self.ranges(input).map(|range| if sign > 0.0 { range.high } else { range.low });
         let first = extremes.next();
         extremes.any(|extreme| Some(extreme) != first)
     }
 
     /// How much the input moves within a run, on average.
     pub fn swing(&self, input: &Input) -> f64 {
-        self.ranges(input).map(|[low, high]| high - low).sum::<f64>() / self.0.len() as f64
+        self.ranges(input).map(|range| range.high - range.low).sum::<f64>() / self.0.len() as f64
+    }
+
+    /// The mean change of the input at each event, if it mostly moves one way.
+    pub fn drift(&self, input: &Input) -> Option<f64> {
+        let change: f64 = self.ranges(input).map(|range| range.last - range.first).sum();
+        let events: u64 = self.0.iter().map(|glimpse| glimpse.events).sum();
+        (change.abs() > 0.7 * self.swing(input) * self.0.len() as f64).then(|| change / events as f64)
+    }
+
+    /// The number of events after which the program ends, if most runs agree on it.
+    fn horizon(&self) -> Option<u64> {
+        let longest = self.0.iter().map(|glimpse| glimpse.events).max()?;
+        let count = self.0.iter().filter(|glimpse| glimpse.ended && glimpse.events == longest).count();
+        (2 * count > self.0.len()).then_some(longest)
     }
 
     /// How often each symbol came, the most frequent first.
@@ -160,16 +203,27 @@ impl Terrain {
         };
         let common: Vec<String> =
             frequencies.iter().filter(is_common).map(|(name, _)| (*name).to_owned()).collect();
-        // Where a program shows its state in variables, counts would only add noise.
-        let counted =
-            if common.len() > 1 && self.variables().is_empty() { common.len().min(MAX_COUNTED) } else { 0 };
+        let repeats = |name: &&str| {
+            self.0.iter().any(|glimpse| {
+                let place = glimpse.symbols.iter().position(|known| known == name);
+                glimpse.sequence.iter().filter(|&&symbol| Some(symbol as usize) == place).nth(2).is_some()
+            })
+        };
+        let counted: Vec<String> = frequencies
+            .iter()
+            .map(|(name, _)| *name)
+            .take(MAX_COUNTED)
+            .filter(repeats)
+            .map(str::to_owned)
+            .collect();
+        let counted = if counted.len() > 1 { counted } else { Vec::new() };
         let model = model.or_else(|| {
             let alphabet: Vec<String> =
                 frequencies.iter().take(MAX_ALPHABET).map(|(name, _)| (*name).to_owned()).collect();
             let options = hmm::Options { max_states: MAX_HIDDEN_STATES, ..options };
             (alphabet.len() > 1).then(|| Hmm::learn(&alphabet, &self.sequences(&alphabet), &options).hmm)
         });
-        Senses { model, filter, common, counted }
+        Senses { model, filter, common, counted, chosen: Vec::new(), horizon: self.horizon() }
     }
 
     fn sequences(&self, alphabet: &[String]) -> Vec<Vec<u32>> {

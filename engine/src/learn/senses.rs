@@ -9,7 +9,7 @@ use crate::logic::Judge;
 use crate::{Names, Symbol, Variable};
 
 /// How many symbols are counted along a run.
-pub(super) const MAX_COUNTED: usize = 3;
+pub(super) const MAX_COUNTED: usize = 4;
 /// How many of the monitor's gauges are looked at.
 const MAX_GAUGES: usize = 4;
 /// How many of a state's traits are names instead of numbers: see [`Sight::symbols`].
@@ -25,6 +25,8 @@ pub enum Input<V = String> {
     Distance,
     Index,
     Time,
+    /// The events that remain until this many have come.
+    Rest(u64),
     /// What remains of one bound of the property.
     Gauge(usize),
     /// The filter's belief in one hidden state.
@@ -33,7 +35,8 @@ pub enum Input<V = String> {
     Streak,
     /// How often one counted symbol came.
     Count(usize),
-    /// How much more often than another. With `arrive` and `depart`, it is a queue's length.
+    /// A count that one symbol raises and another lowers, down to 0. With `arrive` and `depart`, it
+    /// is a queue's length.
     Lead(usize, usize),
 }
 
@@ -44,6 +47,7 @@ impl Input {
             Self::Distance => Input::Distance,
             Self::Index => Input::Index,
             Self::Time => Input::Time,
+            Self::Rest(horizon) => Input::Rest(horizon),
             Self::Gauge(gauge) => Input::Gauge(gauge),
             Self::Belief(state) => Input::Belief(state),
             Self::Streak => Input::Streak,
@@ -53,31 +57,38 @@ impl Input {
     }
 }
 
-/// What is remembered of a run's symbols. Plain runs decide it, once.
+/// What is remembered of a run, and what is read off it.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Senses {
     pub(super) model: Option<Hmm>,
     pub(super) filter: FilterKind,
     /// Symbols so frequent that they say nothing of how far a run has come.
     pub(super) common: Vec<String>,
-    /// The first so many of them are counted.
-    pub(super) counted: usize,
+    pub(super) counted: Vec<String>,
+    /// Those of the [`Self::counts`] that are recorded.
+    pub(super) chosen: Vec<Input>,
+    /// The number of events at which the program tends to stop by itself, if there is one.
+    pub(super) horizon: Option<u64>,
 }
 
 impl Senses {
-    /// The inputs made of counts of symbols.
+    /// The inputs made of counts of symbols. They are many, and mostly mislead, so a score takes only
+    /// those along which a ladder has reached the goal.
     pub(super) fn counts(&self) -> impl Iterator<Item = Input> {
-        let leads =
-            (0..self.counted).flat_map(|ahead| (0..ahead).map(move |behind| Input::Lead(ahead, behind)));
-        leads.chain((0..self.counted).map(Input::Count))
+        let count = self.counted.len();
+        let pairs = (0..count).flat_map(move |ahead| (0..count).map(move |behind| (ahead, behind)));
+        pairs.map(
+            |(ahead, behind)| if ahead == behind { Input::Count(ahead) } else { Input::Lead(ahead, behind) },
+        )
     }
 
-    /// Every input apart from the variables.
+    /// The inputs that every score may take, apart from the variables.
     pub(super) fn inputs(&self, judge: &Judge) -> Vec<Input> {
         let mut inputs = vec![Input::Distance, Input::Index, Input::Time, Input::Streak];
         inputs.extend((0..judge.monitor().gauge_count().min(MAX_GAUGES)).map(Input::Gauge));
         inputs.extend((1..self.model.as_ref().map_or(0, Hmm::states)).map(Input::Belief));
-        inputs.extend(self.counts());
+        inputs.extend(self.horizon.map(Input::Rest));
+        inputs.extend(self.chosen.iter().cloned());
         inputs
     }
 
@@ -88,12 +99,13 @@ impl Senses {
             Input::Distance => "distance to the target".to_owned(),
             Input::Index => "events".to_owned(),
             Input::Time => "time".to_owned(),
+            Input::Rest(_) => "events left".to_owned(),
             Input::Gauge(gauge) => format!("rest of bound {}", gauge + 1),
             Input::Belief(state) => format!("belief in hidden state {state}"),
             Input::Streak => "repeats of the latest symbol".to_owned(),
-            Input::Count(symbol) => format!("count of {}", self.common[symbol]),
+            Input::Count(symbol) => format!("count of {}", self.counted[symbol]),
             Input::Lead(ahead, behind) => {
-                format!("count of {} less count of {}", self.common[ahead], self.common[behind])
+                format!("lead of {} over {}", self.counted[ahead], self.counted[behind])
             }
         }
     }
@@ -102,26 +114,37 @@ impl Senses {
 /// One run's memory of its symbols.
 #[derive(Clone)]
 pub(super) struct Memory {
-    /// For each symbol by number, its place among the common ones.
-    places: Rc<[Option<u8>]>,
+    /// For each symbol by number.
+    roles: Rc<[Role]>,
     filter: Option<Filter>,
     symbols: [Symbol; SYMBOL_SLOTS],
     streak: u32,
-    counts: [u32; MAX_COUNTED],
+    /// Each counted symbol's lead over each other, and on the diagonal its count.
+    leads: [[u32; MAX_COUNTED]; MAX_COUNTED],
+}
+
+#[derive(Clone, Copy, Default)]
+struct Role {
+    common: bool,
+    counted: Option<u8>,
 }
 
 impl Memory {
     pub fn new(senses: &Senses, names: &mut Names) -> Self {
-        let common: Vec<_> = senses.common.iter().map(|name| names.symbols.intern(name)).collect();
-        let mut places = vec![None; names.symbols.count()];
-        (0..).zip(common).for_each(|(place, symbol)| places[symbol.index()] = Some(place));
+        let mut numbers = |symbols: &[String]| {
+            symbols.iter().map(|name| names.symbols.intern(name).index()).collect::<Vec<_>>()
+        };
+        let (common, counted) = (numbers(&senses.common), numbers(&senses.counted));
+        let mut roles = vec![Role::default(); names.symbols.count()];
+        common.into_iter().for_each(|symbol| roles[symbol].common = true);
+        (0..).zip(counted).for_each(|(place, symbol)| roles[symbol].counted = Some(place));
         Self {
-            places: places.into(),
+            roles: roles.into(),
             filter: senses.model.as_ref().map(|model| Filter::new(model, senses.filter, names)),
             // Nothing follows an exit, so it can stand for "none yet".
             symbols: [Symbol::EXIT; SYMBOL_SLOTS],
             streak: 0,
-            counts: [0; MAX_COUNTED],
+            leads: Default::default(),
         }
     }
 
@@ -132,13 +155,14 @@ impl Memory {
             (*previous, *latest, self.streak) = (*latest, symbol, 0);
         }
         self.streak = self.streak.saturating_add(1);
-        match self.places.get(symbol.index()).copied().flatten() {
-            Some(place) => {
-                if let Some(count) = self.counts.get_mut(usize::from(place)) {
-                    *count = count.saturating_add(1);
-                }
-            }
-            None => *landmark = symbol,
+        let role = self.roles.get(symbol.index()).copied().unwrap_or_default();
+        if !role.common {
+            *landmark = symbol;
+        }
+        if let Some(place) = role.counted.map(usize::from) {
+            let own = self.leads[place].map(|lead| lead.saturating_add(1));
+            self.leads.iter_mut().for_each(|leads| leads[place] = leads[place].saturating_sub(1));
+            self.leads[place] = own;
         }
         if let Some(filter) = &mut self.filter {
             filter.observe(symbol);
@@ -164,6 +188,7 @@ impl Sight<'_> {
             Input::Distance => judge.monitor().distance(judge.event(), values),
             Input::Index => judge.event().index as f64,
             Input::Time => judge.event().time,
+            Input::Rest(horizon) => horizon.saturating_sub(judge.event().index + 1) as f64,
             Input::Gauge(gauge) => {
                 let mut gauges = [0.0; MAX_GAUGES];
                 judge.monitor().gauges(judge.event(), &mut gauges);
@@ -171,8 +196,8 @@ impl Sight<'_> {
             }
             Input::Belief(state) => memory.filter.as_ref().map_or(0.0, |filter| filter.belief()[state]),
             Input::Streak => memory.streak.into(),
-            Input::Count(symbol) => memory.counts[symbol].into(),
-            Input::Lead(ahead, behind) => f64::from(memory.counts[ahead]) - f64::from(memory.counts[behind]),
+            Input::Count(symbol) => memory.leads[symbol][symbol].into(),
+            Input::Lead(ahead, behind) => memory.leads[ahead][behind].into(),
         };
         tame(reading)
     }

@@ -5,22 +5,20 @@
 //! Russian roulette and carries more weight if it survives. Neither changes the expected weight
 //! that reaches the goal, so the estimate is unbiased whatever the guide says.
 //!
-//! Two things depart from the textbook scheme. No weight rises above 1, so every root is at least a
-//! plain run, and sees what plain runs would see even where the guide is blind. And roulette is
-//! stratified: each run holds one uniform number, its luck, and the `n` clones of a run get one
-//! `n`th of the unit interval each. When clones fall back together, the right number survive
-//! instead of a random one.
+//! No weight rises above 1, so every root is at least a plain run, and sees what plain runs would see
+//! even where the guide is blind. And a tree that outgrows its limit is cut back: it splits no more,
+//! and each state with clones still to run gets one, with the weight of all. That bounds its cost,
+//! and as it depends only on the past it adds no bias either.
 
 use serde::{Deserialize, Serialize};
 
-use super::knob;
 use super::path::{Fork, Path};
 use super::score::{LearnedScore, Scorer};
 use super::senses::{Senses, tame};
-use crate::score::Score;
 use crate::estimate::Tally;
 use crate::job::{Job, batch_effort};
 use crate::logic::{Goal, Outcome};
+use crate::score::Score;
 use crate::{Fault, Rng, System, derive_seed};
 
 /// The log of the factor by which a weight may differ from the ideal.
@@ -48,18 +46,20 @@ pub(super) enum Guide {
 pub struct Split {
     goal: Goal,
     guide: Guide,
-    /// What it took to find the guide. Learning made many trees' worth of runs, so it bounds one tree.
-    learning_effort: u64,
+    /// The effort after which a tree is cut back.
+    tree_limit: u64,
     seed: u64,
 }
 
 impl Split {
+    /// Learning made many trees' worth of runs, so its effort bounds that of one tree.
     pub(super) fn new(goal: Goal, guide: Guide, learning_effort: u64, seed: u64) -> Self {
-        Self { goal, guide, learning_effort, seed }
+        Self { goal, guide, tree_limit: (4 * learning_effort).max(LEAST_TREE_LIMIT), seed }
     }
 
-    pub fn learning_effort(&self) -> u64 {
-        self.learning_effort
+    /// The effort of the largest tree; by then a sound guide has shown its worth.
+    pub fn tree_limit(&self) -> u64 {
+        self.tree_limit
     }
 }
 
@@ -85,11 +85,9 @@ impl Job for Split {
     type Answer = Harvest;
 
     fn run(&self, system: &mut dyn System, batch: u64) -> Result<Harvest, Fault> {
-        let mut grower = Grower::new(self, system)?;
-        let mut seeds = Rng::new(derive_seed(self.seed, batch));
-        let effort = batch_effort(batch);
+        let (mut grower, effort) = (Grower::new(self, batch, system)?, batch_effort(batch));
         while grower.harvest.effort < effort {
-            grower.grow(seeds.next_u64())?;
+            grower.grow()?;
         }
         Ok(grower.harvest)
     }
@@ -127,36 +125,12 @@ impl BoundGuide<'_> {
     }
 }
 
-/// What a run stands for.
-#[derive(Clone, Copy)]
-struct Stake {
-    log_weight: f64,
-    /// Uniform in `[0, 1)`. The run survives any roulette whose chance is greater.
-    luck: f64,
-    /// How many runs this one stands for since its tree was cut back. It is kept apart from the
-    /// weight, so that cutting back changes no decision and stays independent of luck.
-    stand_in: f64,
-}
-
-/// The clones of one state.
+/// A state with clones still to run.
 struct Brood {
-    stake: Stake,
-    clones: usize,
-    next: usize,
-}
-
-impl Brood {
-    /// The next clone's stake. With `prune`, one at random stands for all that are left.
-    fn take(&mut self, prune: bool, rng: &mut Rng) -> Stake {
-        let taken = if prune { self.clones - self.next } else { 1 };
-        let clone = self.next + if prune { rng.below(taken) } else { 0 };
-        self.next += taken;
-        Stake {
-            luck: (clone as f64 + self.stake.luck) / self.clones as f64,
-            stand_in: self.stake.stand_in * taken as f64,
-            ..self.stake
-        }
-    }
+    fork: Fork,
+    /// The log of each one's weight.
+    log_weight: f64,
+    clones: u32,
 }
 
 struct Grower<'a> {
@@ -168,14 +142,12 @@ struct Grower<'a> {
     /// The system's effort at which the present tree is cut back.
     deadline: u64,
     rng: Rng,
-    pending: Vec<(Fork, Brood)>,
+    pending: Vec<Brood>,
     harvest: Harvest,
-    window: f64,
-    stratify: bool,
 }
 
 impl<'a> Grower<'a> {
-    fn new(split: &'a Split, system: &'a mut dyn System) -> Result<Self, Fault> {
+    fn new(split: &'a Split, batch: u64, system: &'a mut dyn System) -> Result<Self, Fault> {
         let (guide, stride, given) = match &split.guide {
             Guide::Learned(score) => {
                 let scorer = score.scorer(system.names());
@@ -187,39 +159,38 @@ impl<'a> Grower<'a> {
             guide,
             stride,
             start: Fork::at_start(Path::new(&split.goal, &split.guide.senses(), given, system)?),
-            tree_limit: (4 * split.learning_effort).max(LEAST_TREE_LIMIT),
+            tree_limit: split.tree_limit,
             deadline: 0,
-            rng: Rng::new(0),
+            rng: Rng::new(derive_seed(split.seed, batch)),
             pending: Vec::new(),
             harvest: Harvest::default(),
-            window: knob("WINDOW", WINDOW),
-            stratify: knob("STRAT", 1.0) > 0.0,
             system,
         })
     }
 
     /// Grows one tree, depth first, and adds it to the harvest as one sample.
-    fn grow(&mut self, seed: u64) -> Result<(), Fault> {
+    fn grow(&mut self) -> Result<(), Fault> {
         let began = self.system.effort();
-        (self.rng, self.deadline) = (Rng::new(seed), began.saturating_add(self.tree_limit));
-        let stake = Stake { log_weight: 0.0, luck: self.rng.uniform(), stand_in: 1.0 };
-        self.pending.push((self.start.clone(), Brood { stake, clones: 1, next: 0 }));
+        self.deadline = began.saturating_add(self.tree_limit);
+        self.pending.push(Brood { fork: self.start.clone(), log_weight: 0.0, clones: 1 });
         let (mut satisfied, mut undecided, mut pruned) = (0.0, 0.0, false);
-        while let Some((fork, brood)) = self.pending.last_mut() {
-            let mut stake = brood.take(self.system.effort() >= self.deadline, &mut self.rng);
-            let path = fork.branch(self.rng.next_u64(), self.system)?;
-            self.pending.pop_if(|(_, brood)| brood.next == brood.clones);
-            let outcome = self.follow(path, &mut stake)?;
-            let weight = || libm::exp(stake.log_weight) * stake.stand_in;
-            match outcome {
+        while let Some(brood) = self.pending.last_mut() {
+            let mut log_weight = brood.log_weight;
+            brood.clones -= 1;
+            if self.system.effort() >= self.deadline {
+                log_weight += libm::log(f64::from(std::mem::take(&mut brood.clones) + 1));
+                pruned = true;
+            }
+            let path = brood.fork.branch(self.rng.next_u64(), self.system)?;
+            self.pending.pop_if(|brood| brood.clones == 0);
+            match self.follow(path, &mut log_weight)? {
                 Some(Outcome::Hit) => {
-                    satisfied += weight();
+                    satisfied += libm::exp(log_weight);
                     self.harvest.tally.offer_witness(|| self.system.recipe());
                 }
-                Some(Outcome::Undecided) => undecided += weight(),
+                Some(Outcome::Undecided) => undecided += libm::exp(log_weight),
                 Some(Outcome::Miss) | None => {}
             }
-            pruned |= stake.stand_in > 1.0;
         }
         self.harvest.tally.add(satisfied, undecided);
         self.harvest.pruned += u64::from(pruned);
@@ -228,31 +199,70 @@ impl<'a> Grower<'a> {
     }
 
     /// Follows one run to its outcome, or to `None` if it loses at roulette.
-    fn follow(&mut self, mut path: Path, stake: &mut Stake) -> Result<Option<Outcome>, Fault> {
+    fn follow(&mut self, mut path: Path, log_weight: &mut f64) -> Result<Option<Outcome>, Fault> {
         loop {
             for _ in 0..self.stride {
                 if let Some(outcome) = path.step(self.system)? {
                     return Ok(Some(outcome));
                 }
             }
-            let excess = stake.log_weight - self.guide.ideal(&path, self.system);
-            if excess < -self.window {
-                let chance = libm::exp(excess);
-                if !self.stratify { stake.luck = self.rng.uniform(); }
-                if stake.luck >= chance {
+            let excess = *log_weight - self.guide.ideal(&path, self.system);
+            if excess < -WINDOW {
+                if self.rng.uniform() >= libm::exp(excess) {
                     return Ok(None);
                 }
-                *stake = Stake { log_weight: stake.log_weight - excess, luck: stake.luck / chance, ..*stake };
-            } else if excess > self.window {
+                *log_weight -= excess;
+            } else if excess > WINDOW
+                && self.pending.len() < MAX_PENDING
+                && self.system.effort() < self.deadline
+            {
                 let clones = libm::exp(excess).min(MAX_CLONES).round();
-                stake.log_weight -= libm::log(clones);
-                let mut brood = Brood { stake: *stake, clones: clones as usize, next: 0 };
-                let prune = self.system.effort() >= self.deadline || self.pending.len() >= MAX_PENDING;
-                *stake = brood.take(prune, &mut self.rng);
-                if !prune {
-                    self.pending.push((Fork::here(&path, self.system)?, brood));
-                }
+                *log_weight -= libm::log(clones);
+                // This run goes on as the first of them.
+                let fork = Fork::here(&path, self.system)?;
+                self.pending.push(Brood { fork, log_weight: *log_weight, clones: clones as u32 - 1 });
             }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::job::{Local, Workers};
+    use crate::logic::Property;
+    use crate::machine::{Context, Machine};
+
+    /// Estimates the chance that a walk from 1, rising 3 times in 10, gets to 8 before 0.
+    fn ruin(log_weight_per_step: f64, tree_limit: u64) -> Harvest {
+        let mut x = 1.0;
+        let walk = move |context: &mut Context<'_>| {
+            x += if context.uniform() < 0.3 { 1.0 } else { -1.0 };
+            context.set("x", x);
+            context.emit("step").filter(|_| x > 0.0)
+        };
+        let levels = (1..8).map(|x| (f64::from(x - 8), f64::from(x) * log_weight_per_step)).collect();
+        let guide = Guide::Given { score: Box::new(Score::Distance), levels };
+        let split =
+            Split { goal: Goal::new(Property::parse("F x>=8").unwrap().formula), guide, tree_limit, seed: 1 };
+        let workers: &mut dyn Workers = &mut Local::new(Machine::new(walk), u64::MAX);
+        let mut whole = Harvest::default();
+        workers.collect(&split, 200..204).unwrap().iter().for_each(|harvest| whole.merge(harvest));
+        whole
+    }
+
+    #[test]
+    fn is_unbiased_with_a_good_guide_a_wild_one_and_a_backward_one() {
+        let odds: f64 = 7.0 / 3.0;
+        let exact = (odds - 1.0) / (odds.powi(8) - 1.0);
+        for (slope, tree_limit) in [(-odds.ln(), u64::MAX), (-3.0, 20), (1.0, u64::MAX)] {
+            let Harvest { tally, pruned, .. } = ruin(slope, tree_limit);
+            let [low, high] = tally.interval(0.999);
+            assert!(
+                low < exact && exact < high && high < 2.0 * low,
+                "slope {slope}: [{low}, {high}] for {exact}"
+            );
+            assert_eq!(pruned > 0, tree_limit < u64::MAX);
         }
     }
 }

@@ -8,7 +8,6 @@
 use serde::{Deserialize, Serialize};
 
 use super::forest::{Forest, Recorder, START};
-use super::knob;
 use super::path::{Fork, Path};
 use super::score::{LearnedScore, Scorer};
 use crate::job::Job;
@@ -18,12 +17,15 @@ use crate::{Fault, Rng, System, derive_seed};
 /// The change of the score that ends a stretch.
 const STEP: f64 = 1.0;
 /// States are drawn by this power of their promise, which gives those that the score underrates a chance.
-const TEMPER: f64 = 0.75;
+const TEMPER: f64 = 0.6;
 /// A stretch that ends with its score down by this much is not followed.
 const LOST: f64 = 7.0;
-/// A generation's most stretches, and those that may leave a node when lost, for each effective end.
+/// A generation's most stretches for each effective end.
 const MAX_TRIES: f64 = 5000.0;
-const RECORDED_TRIES: f64 = 4.0;
+/// With as many ends as its size, a generation stops after this many stretches for each.
+const ENOUGH_TRIES: f64 = 100.0;
+/// About how many ends are kept for each effective one.
+const KEPT: f64 = 2.0;
 /// The swarm ends when what is left promises this small a part of what has hit.
 const REMAINDER: f64 = 0.03;
 /// Successive multiples of it spread evenly over the unit interval, however many there are.
@@ -76,16 +78,23 @@ impl Job for Swarm {
             probability: 0.0,
             system,
         };
-        let mut states = vec![State { fork: Fork::at_start(start), node: START, weight: 1.0, score: self.score.start }];
+        let mut states =
+            vec![State { fork: Fork::at_start(start), node: START, weight: 1.0, score: self.score.start }];
         loop {
             let promise: f64 = states.iter().map(State::promise).sum();
-            if promise <= REMAINDER * flyer.probability || flyer.system.effort() >= flyer.deadline {
+            if !(promise.is_finite() && promise > REMAINDER * flyer.probability)
+                || flyer.system.effort() >= flyer.deadline
+            {
                 break;
             }
-            states = flyer.generation(&states, (self.size * promise / (promise + flyer.probability)).max(4.0))?;
+            states =
+                flyer.generation(&states, (self.size * promise / (promise + flyer.probability)).max(4.0))?;
         }
         let Flyer { recorder, probability, system, .. } = flyer;
-        Ok(Flight { effort: system.effort() - began, forest: recorder.finish(self.size, probability, system) })
+        Ok(Flight {
+            effort: system.effort() - began,
+            forest: recorder.finish(self.size, probability, system),
+        })
     }
 }
 
@@ -109,45 +118,60 @@ enum End {
 impl Flyer<'_> {
     fn generation(&mut self, states: &[State], size: f64) -> Result<Vec<State>, Fault> {
         let total: f64 = states.iter().map(State::promise).sum();
-        let temper = knob("TEMPER", TEMPER);
-        let shares: Vec<f64> = states.iter().map(|state| libm::pow(state.promise() / total, temper)).collect();
-        let bounds: Vec<f64> = shares.iter().scan(0.0, |sum, share| { *sum += share; Some(*sum) }).collect();
+        let shares: Vec<f64> =
+            states.iter().map(|state| libm::pow(state.promise() / total, TEMPER)).collect();
+        let bounds: Vec<f64> = shares
+            .iter()
+            .scan(0.0, |sum, share| {
+                *sum += share;
+                Some(*sum)
+            })
+            .collect();
         let whole = bounds[bounds.len() - 1];
 
         let (mut ends, mut drawn, mut hits) = (Vec::new(), vec![0.0; states.len()], 0.0);
         let (mut tries, mut sum, mut squares, mut position) = (0.0, 0.0, 0.0, self.rng.uniform());
-        while sum * sum <= size * squares && tries < MAX_TRIES * size && (tries == 0.0 || self.system.effort() < self.deadline) {
+        while sum * sum <= size * squares
+            && tries < MAX_TRIES * size
+            && (tries == 0.0 || self.system.effort() < self.deadline)
+        {
+            // The few ends that promise the most may be ones that the score overrates.
+            if sum > 0.0 && tries >= ENOUGH_TRIES * size && ends.len() as f64 >= size {
+                break;
+            }
             position = (position + GOLDEN_RATIO).fract();
             let place = bounds.partition_point(|&bound| bound <= position * whole).min(states.len() - 1);
             // Still to be divided by the number of tries.
             let weight = states[place].weight * whole / shares[place];
             (tries, drawn[place]) = (tries + 1.0, drawn[place] + weight);
-            let chance = match self.stretch(&states[place])? {
-                End::Moved(path, score) if score > states[place].score - LOST => {
-                    let node = self.recorder.note(&path, self.system);
-                    ends.push(State { fork: Fork::here(&path, self.system)?, node, weight, score });
-                    libm::exp(score)
-                }
-                End::Moved(path, _) if tries <= RECORDED_TRIES * size => {
-                    self.recorder.note(&path, self.system);
-                    0.0
-                }
-                End::Decided(Outcome::Hit) => {
-                    self.recorder.end(Outcome::Hit, self.system);
+            let promise = match self.stretch(&states[place])? {
+                End::Decided(outcome) => {
+                    self.recorder.end(outcome, self.system);
+                    let weight = if outcome == Outcome::Hit { weight } else { 0.0 };
                     hits += weight;
-                    1.0
+                    weight / total
                 }
-                End::Decided(_) | End::Moved(..) => {
-                    self.recorder.end(Outcome::Miss, self.system);
-                    0.0
+                End::Moved(path, score) => {
+                    // Where many tries are needed, most of the poor ends are left to roulette.
+                    let promise = weight * libm::exp(score) / total;
+                    let chance = (KEPT * size * promise / (sum + promise)).max(KEPT * size / tries).min(1.0);
+                    if self.rng.uniform() < chance {
+                        let node = self.recorder.note(&path, self.system, 1.0 / chance);
+                        if score > states[place].score - LOST {
+                            ends.push(State {
+                                fork: Fork::here(&path, self.system)?,
+                                node,
+                                weight: weight / chance,
+                                score,
+                            });
+                        }
+                    } else {
+                        self.recorder.end(Outcome::Miss, self.system);
+                    }
+                    promise
                 }
             };
-            let promise = weight * chance / total;
             (sum, squares) = (sum + promise, squares + promise * promise);
-            // One end that the score vastly overrates must not make the generation endless.
-            if ends.len() as f64 >= 4.0 * size {
-                break;
-            }
         }
         self.probability += hits / tries;
         states.iter().zip(drawn).for_each(|(state, weight)| self.recorder.weigh(state.node, weight / tries));
@@ -160,7 +184,6 @@ impl Flyer<'_> {
         let mut path = state.fork.branch(self.rng.next_u64(), self.system)?;
         // Quiet stretches end too, at uneven places, so that nodes lie all along the way.
         let longest = ((64 + path.judge.event().index / 8) as f64 * (0.5 + self.rng.uniform())) as u64;
-        let step = knob("STEP", STEP);
         loop {
             for _ in 0..self.stride {
                 if let Some(outcome) = path.step(self.system)? {
@@ -168,7 +191,7 @@ impl Flyer<'_> {
                 }
             }
             let score = self.scorer.score(path.sight(self.system));
-            if (score - state.score).abs() > step || self.recorder.stretch(self.system) >= longest {
+            if (score - state.score).abs() > STEP || self.recorder.stretch(self.system) >= longest {
                 return Ok(End::Moved(path, score));
             }
         }
