@@ -1,4 +1,4 @@
-use super::{QUICK, SIX_HEADS, fixture};
+use super::{QUICK, SIX_HEADS};
 use crate::support::{Sandbox, assert_covers, built, example, repository, warning_codes};
 
 const OWN: &str = "tests/programs/own_generator.c";
@@ -78,11 +78,13 @@ fn programs_whose_chance_is_ours_raise_no_alarm() {
 
 #[test]
 fn chance_from_outside_is_an_error_that_names_the_event() {
-    let error = Sandbox::new().run(&fixture("cycle_counter.c"), "F cycles<0").error();
-    assert!(
-        error.contains("event 3") && error.contains("cycles = ") && error.contains("--native"),
-        "{error}"
-    );
+    for flags in [&[][..], &["-DEARLY"]] {
+        let error = Sandbox::new().run(&built("tests/programs/cycle_counter.c", flags), "F cycles<0").error();
+        assert!(
+            error.contains("event 3") && error.contains("cycles = ") && error.contains("--native"),
+            "{error}"
+        );
+    }
 }
 
 #[test]
