@@ -40,7 +40,7 @@ fn pipeline() -> impl System {
     Machine::new(move |context| {
         stage += 1;
         *context.time += context.uniform();
-        context.emit(*["stage", "stage", "stage", "stage", "done"].get(stage - 1)?)
+        context.emit(["stage", "stage", "stage", "stage", "done"].get(stage - 1)?)
     })
 }
 
