@@ -15,6 +15,8 @@ const COLOURS: usize = 8;
 /// More threads share lanes.
 const MAX_LANES: usize = 100;
 const TYPICAL_LANES: usize = 6;
+/// A witness with fewer events than this need not fill the axis.
+const LEGIBLE_EVENTS: f64 = 12.0;
 /// In pixels.
 const LANE: usize = 22;
 const MAX_HEIGHT: usize = 400;
@@ -35,7 +37,8 @@ impl<'a> Timeline<'a> {
         let witness = &runs.witness;
         // Where most events share their time, their order shows more.
         let instants = witness.marks.chunk_by(|a, b| a.time == b.time).count();
-        let is_timed = instants > 1 && 20 * instants > witness.marks.len();
+        let is_moment = matches!(&witness.marks[..], [only] if only.time > 0.0);
+        let is_timed = is_moment || (instants > 1 && 20 * instants > witness.marks.len());
         let last = witness.marks.last().map(|mark| &witness.symbols[mark.symbol].0);
         let mut symbols: Vec<_> = witness.symbols.iter().collect();
         symbols.sort_by_key(|(name, count)| {
@@ -55,9 +58,16 @@ impl<'a> Timeline<'a> {
         if self.is_timed { mark.time } else { mark.index as f64 }
     }
 
-    /// It covers the witness; a typical run may go on beyond it.
+    /// The axis covers the witness, and as much of longer typical runs as leaves the witness legible.
+    pub fn end(&self) -> f64 {
+        let end = |run: &Outline| run.marks.last().map_or(0.0, |mark| self.place(mark));
+        let witness = &self.runs.witness;
+        let stretch = (LEGIBLE_EVENTS / witness.events().max(1) as f64).max(1.0);
+        self.runs.all().map(end).fold(0.0, f64::max).min(stretch * end(witness))
+    }
+
     pub fn axis(&self) -> Axis {
-        let end = self.runs.witness.marks.last().map_or(1.0, |mark| self.place(mark));
+        let end = self.end();
         let axis = if self.is_timed { Axis::linear("time in seconds") } else { Axis::whole("event") };
         axis.within(if self.is_timed {
             [-0.01 * end, 1.02 * end]

@@ -94,7 +94,7 @@ fn variables(runs: &Runs) -> Vec<&str> {
 
 /// One variable over the runs. It keeps its value from one event to the next.
 fn course(runs: &Runs, timeline: &Timeline<'_>, name: &str, title: &str) -> Html {
-    let end = runs.witness.marks.last().map_or(0.0, |mark| timeline.place(mark));
+    let end = timeline.end();
     let steps = |run: &Outline| {
         let places = run.marks.iter().map(|mark| timeline.place(mark));
         let points: Vec<(f64, f64)> = places.zip(series(run, name).unwrap_or_default()).collect();

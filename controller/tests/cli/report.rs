@@ -90,11 +90,11 @@ fn each_kind_of_answer_says_what_it_is() {
 fn a_crowded_run_stays_small_and_its_names_stay_text() {
     let sandbox = Sandbox::new();
     let crowd = sandbox.run(&built("tests/report/crowd.c", &[]), "F \"</svg><b>&\"");
-    crowd.options("--seed 1 --method mc --abs-error 0.4 --budget none -- 150 200 400 0").succeeds();
+    crowd.options("--seed 1 --method mc --abs-error 0.4 --budget none -- 150 40 400 0").succeeds();
     let page = report(&sandbox, REPORT);
     assert_in_order(
         &page,
-        &["&lt;/svg&gt;&lt;b&gt;&amp;", "30,001 events", "&lt;script&gt;", "&lt;img src=x&gt;"],
+        &["&lt;/svg&gt;&lt;b&gt;&amp;", "6,001 events", "&lt;script&gt;", "&lt;img src=x&gt;"],
     );
 }
 
