@@ -4,8 +4,14 @@ use std::arch::{asm, naked_asm};
 use std::ffi::{c_long, c_void};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
+use crate::kernel::Pointer;
+
 pub const PAGE: usize = 4096;
 pub const AUDIT_ARCH: u32 = 0xc000_003e;
+/// A system call of our own, which stands for the instruction `rdtsc`.
+pub const SYS_CYCLES: c_long = 0x7fff;
+/// What a function may use below its stack pointer.
+const RED_ZONE: usize = 128;
 
 /// Leaves this stack, noting its top in `save`, and goes on where the stack at `to` left off.
 ///
@@ -175,9 +181,40 @@ impl<'a> Interrupted<'a> {
         self.0[libc::REG_RAX as usize] = result as i64;
     }
 
+    /// Goes back to the system call just made, if there is one.
+    pub fn repeat_system_call(&mut self) {
+        // The instruction leaves the address of the next one in this register.
+        if self.get(libc::REG_RCX) == self.instruction() {
+            self.0[libc::REG_RIP as usize] -= 2;
+        }
+    }
+
+    /// If the instruction reads the cycle counter, has it ask the system call [`SYS_CYCLES`] instead.
+    pub fn redirect_cycle_counter(&mut self) -> bool {
+        #[unsafe(naked)]
+        extern "C" fn read() {
+            naked_asm!(
+                "pushfq", "push rcx", "push r11", "mov eax, {number}", "syscall",
+                "mov rdx, rax", "shr rdx, 32", "mov eax, eax",
+                "pop r11", "pop rcx", "popfq", "ret {red_zone}",
+                number = const SYS_CYCLES, red_zone = const RED_ZONE,
+            )
+        }
+        let code = |offset: usize| Pointer(self.instruction() + offset).read::<u8>();
+        let length = match code(0) {
+            0x0f if code(1) == 0x31 => 2,
+            0x0f if code(1) == 0x01 && code(2) == 0xf9 => 3,
+            _ => return false,
+        };
+        let top = self.stack_pointer() - RED_ZONE - 8;
+        Pointer(top).write(self.instruction() + length);
+        self.0[libc::REG_RSP as usize] = top as i64;
+        self.0[libc::REG_RIP as usize] = read as *const () as i64;
+        true
+    }
+
     /// Makes the interrupted code call `function` once the handler returns.
     pub fn call(&mut self, function: extern "C" fn(i32, usize) -> !, first: i32, second: usize) {
-        const RED_ZONE: usize = 128;
         self.0[libc::REG_RSP as usize] = (((self.stack_pointer() - RED_ZONE) & !15) - 8) as i64;
         self.0[libc::REG_RIP as usize] = function as usize as i64;
         self.0[libc::REG_RDI as usize] = first.into();

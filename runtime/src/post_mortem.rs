@@ -1,12 +1,9 @@
 //! Says in words why a run crashed or deadlocked.
 
-use std::ffi::CStr;
-use std::ops::Range;
-
 use fcssc_engine::Symbol;
 
 use crate::kernel::Pointer;
-use crate::memory::objects;
+use crate::memory::symbols::Symbols;
 use crate::run::Pause;
 use crate::threads::{State, Thread, Wait, stacks};
 use crate::world::World;
@@ -72,39 +69,4 @@ fn describe_wait(thread: &Thread, world: &World, symbols: &Symbols) -> Option<St
         Wait::Futex => format!("futex {object}"),
     };
     Some(format!("thread {} waits for {what}", thread.number))
-}
-
-/// The executable's symbol table, which unlike the loader's also has its static variables.
-pub struct Symbols(Vec<(Range<usize>, String)>);
-
-impl Symbols {
-    fn read() -> std::rc::Rc<Self> {
-        let parsed = || Self::parse(&std::fs::read("/proc/self/exe").ok()?);
-        crate::host::host().symbols.get_or_insert_with(|| Self(parsed().unwrap_or_default()).into()).clone()
-    }
-
-    fn parse(file: &[u8]) -> Option<Vec<(Range<usize>, String)>> {
-        const SYMBOL_TABLE: usize = 2;
-        let number = |at: usize, bytes: usize| {
-            Some(file.get(at..at + bytes)?.iter().rev().fold(0, |sum, &byte| sum << 8 | usize::from(byte)))
-        };
-        let (sections, count) = (number(0x28, 8)?, number(0x3c, 2)?);
-        let table = (0..count)
-            .map(|index| sections + 64 * index)
-            .find(|at| number(at + 4, 4) == Some(SYMBOL_TABLE))?;
-        let (start, size) = (number(table + 24, 8)?, number(table + 32, 8)?);
-        let strings = number(sections + 64 * number(table + 40, 4)? + 24, 8)?;
-        let base = objects::executable().base;
-        let symbol = |at: usize| {
-            let name = CStr::from_bytes_until_nul(file.get(strings + number(at, 4)?..)?).ok()?;
-            let address = base.checked_add(number(at + 8, 8)?)?;
-            Some((address..address + number(at + 16, 8)?, name.to_string_lossy().into_owned()))
-        };
-        Some((start..start + size).step_by(24).filter_map(symbol).collect())
-    }
-
-    fn find(&self, address: usize) -> Option<(String, usize)> {
-        let (range, name) = self.0.iter().find(|(range, _)| range.contains(&address))?;
-        Some((name.clone(), address - range.start))
-    }
 }

@@ -8,7 +8,7 @@ use fcssc_engine::launch::{CHANNEL_VARIABLE, Launch};
 
 use crate::calls::globals::{self, Globals};
 use crate::calls::output::Output;
-use crate::calls::{clock, locals};
+use crate::calls::{clock, cpp, locals};
 use crate::channel::{self, give_up};
 use crate::host::{Stage, host, world};
 use crate::machine::{self, ThreadBlock};
@@ -81,6 +81,7 @@ fn take_over(launch: &Launch) {
     clean_environment();
     prepare_libc();
     clock::forget_identity();
+    cpp::divert_static_copy();
     locals::find_destructor_list();
     let shared = host();
     shared.trap_at = launch.trap_at;

@@ -4,6 +4,7 @@
 mod api;
 mod c11;
 pub mod clock;
+pub mod cpp;
 mod float;
 pub mod globals;
 pub mod gsl;

@@ -148,7 +148,4 @@ export! {
     fn setbuf(stream: *mut FILE, buffer: *mut c_char) {
         setbuffer(stream, buffer, libc::BUFSIZ as usize);
     }
-
-    /// `std::ios::sync_with_stdio`, which would give `std::cout` a buffer of its own.
-    fn _ZNSt8ios_base15sync_with_stdioEb() -> bool { true }
 }

@@ -1,4 +1,4 @@
-//! The generators of libc and the C++ library. All draw from the run's stream and ignore their seeds.
+//! The generators of libc. All draw from the run's stream and ignore their seeds.
 
 use std::ffi::{c_int, c_long, c_uint};
 
@@ -88,11 +88,4 @@ export! {
         arc4random_buf(buffer, length);
         0
     }
-
-    // `std::random_device`, which would ask the processor.
-    fn _ZNSt13random_device7_M_initERKNSt7__cxx1112basic_stringIcSt11char_traitsIcESaIcEEE() {}
-    fn _ZNSt13random_device7_M_initERKSs() {}
-    fn _ZNSt13random_device7_M_finiEv() {}
-    fn _ZNSt13random_device9_M_getvalEv() -> u32 { bits() as u32 }
-    fn _ZNKSt13random_device13_M_getentropyEv() -> f64 { 32.0 }
 }

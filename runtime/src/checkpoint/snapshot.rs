@@ -22,7 +22,7 @@ fn live_stacks(world: &World) -> impl Iterator<Item = (Slot, &Thread, Range<usiz
         .filter(|(slot, thread)| {
             matches!(thread.state, State::Ready | State::Waiting(_)) || *slot == world.threads.current
         })
-        .map(|(slot, thread)| (slot, thread, stacks::live(slot, thread.stack_pointer)))
+        .map(|(slot, thread)| (slot, thread, stacks::live(slot, thread)))
 }
 
 impl Image {

@@ -103,6 +103,10 @@ pub fn simulate(number: c_long, arguments: [usize; 6]) -> Answer {
             pa.write_unless_null([ticks(clock::processor_time()), 0, 0, 0]);
             Ok(ticks(clock::uptime()))
         }
+        crate::machine::SYS_CYCLES => {
+            let now = clock::uptime().timespec();
+            Ok((now.tv_sec as usize).wrapping_mul(1_000_000_000).wrapping_add(now.tv_nsec as usize))
+        }
         SYS_getrandom => Ok(random::getrandom(pa, b, 0) as usize),
 
         SYS_getpid | SYS_getpgrp | SYS_getpgid | SYS_getsid => Ok(FIRST_ID as usize),

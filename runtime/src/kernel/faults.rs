@@ -16,6 +16,9 @@ use crate::threads::stacks;
 const PATIENCE_ALONE: u64 = 15;
 const PATIENCE_AMONG_THREADS: u64 = 5;
 
+/// The most that the kernel puts on a stack to report a signal.
+const SIGNAL_FRAME: usize = 16 << 10;
+
 /// Private to each forked clone.
 static SIGNAL_STACK: [AtomicU64; 32 << 10] = [const { AtomicU64::new(0) }; 32 << 10];
 
@@ -43,6 +46,8 @@ pub fn install() {
         handle(signal, fault, libc::SA_ONSTACK);
     }
     handle(libc::SIGVTALRM, tick, libc::SA_ONSTACK);
+    // Where this is not allowed, the checks before estimating find the runs unrepeatable.
+    let _ = real(libc::SYS_prctl, &[libc::PR_SET_TSC as usize, libc::PR_TSC_SIGSEGV as usize]);
     start_watchdog();
 }
 
@@ -54,7 +59,11 @@ extern "C" fn fault(signal: c_int, information: &libc::siginfo_t, context: &mut 
     }
     // SAFETY: all these signals come with an address.
     let address = unsafe { information.si_addr() } as usize;
+    let mut registers = Interrupted::new(context);
     let expected = match signal {
+        libc::SIGSEGV if information.si_code == libc::SI_KERNEL => {
+            warm_coroutine_stack(&mut registers) || registers.redirect_cycle_counter()
+        }
         libc::SIGSEGV => host().pages.warm(address),
         _ => signal == libc::SIGTRAP && host().trap_at.is_some(),
     };
@@ -67,17 +76,26 @@ extern "C" fn fault(signal: c_int, information: &libc::siginfo_t, context: &mut 
             signal_name(signal)
         ));
     }
-    let mut registers = Interrupted::new(context);
     let threads = &mut world().threads;
     // A frame of the kernel's that no longer fits is reported without an address.
-    let limit = stacks::extent(threads.current, threads.running().stack_size).start + (16 << 10);
-    if signal == libc::SIGSEGV && registers.stack_pointer() < limit {
+    let limit = stacks::extent(threads.current, threads.running().stack_size).start + SIGNAL_FRAME;
+    if registers.stack_pointer() < limit && stacks::holds(threads.current, registers.stack_pointer()) {
         run::crash(Crash::StackOverflow);
     } else if signals::has_handler(signal) {
         registers.call(handle_then_crash, signal, address);
     } else {
         run::crash(Crash::Fault { signal, address, instruction: registers.instruction() });
     }
+}
+
+/// The kernel cannot report a trapped system call on a stack that is still cold, and sends `SIGSEGV`.
+fn warm_coroutine_stack(registers: &mut Interrupted) -> bool {
+    let top = registers.stack_pointer();
+    let warmed = host().pages.warm_range(top.saturating_sub(SIGNAL_FRAME)..top);
+    if warmed {
+        registers.repeat_system_call();
+    }
+    warmed
 }
 
 /// A forked clone must start its own.

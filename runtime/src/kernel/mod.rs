@@ -71,7 +71,9 @@ fn real(number: c_long, arguments: &[usize]) -> Answer {
     let mut result = unsafe { machine::syscall(number, arguments) };
     if result == -libc::EFAULT as isize {
         // The kernel has met a page that is still cold. No structure that it fills is larger than one.
-        arguments.iter().for_each(|&address| host().pages.warm_range(address..address.saturating_add(PAGE)));
+        for &address in arguments {
+            host().pages.warm_range(address..address.saturating_add(PAGE));
+        }
         // SAFETY: as above.
         result = unsafe { machine::syscall(number, arguments) };
     }
@@ -101,9 +103,7 @@ export! {
         }
     }
 
-    fn makecontext() -> ! {
-        crate::channel::refuse("switches between stacks of its own (makecontext)")
-    }
+
 }
 
 /// From here on, the program's system calls and faults come to us.

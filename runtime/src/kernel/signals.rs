@@ -8,7 +8,7 @@ use crate::channel::refuse;
 use crate::host::world;
 use crate::post_mortem::{Crash, signal_name};
 use crate::run;
-use crate::threads::stacks::FIRST_ID;
+use crate::threads::stacks::{self, FIRST_ID};
 
 /// The kernel's `struct sigaction`.
 #[derive(Clone, Copy, Default)]
@@ -41,8 +41,13 @@ pub fn set_action(signal: c_int, new: Pointer, old: Pointer) -> Answer {
 }
 
 pub fn set_mask(how: c_int, new: Pointer, old: Pointer) -> Answer {
-    let thread = world().threads.running();
+    let (slot, thread) = (world().threads.current, world().threads.running());
     let before = thread.blocked_signals;
+    // `swapcontext` makes this call just before it changes stacks.
+    let depth = &raw const before as usize;
+    if stacks::holds(slot, depth) {
+        thread.left_at = depth;
+    }
     thread.blocked_signals = match (how, new.read_unless_null::<u64>()) {
         (_, None) => before,
         (libc::SIG_BLOCK, Some(signals)) => before | signals,

@@ -7,6 +7,7 @@
 pub mod heap;
 pub mod objects;
 pub mod pages;
+pub mod symbols;
 
 use std::alloc::{GlobalAlloc, Layout};
 use std::ffi::c_int;

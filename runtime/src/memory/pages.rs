@@ -91,10 +91,8 @@ impl Pages {
     }
 
     /// For memory that the kernel is about to write: it fails where the program would fault.
-    pub fn warm_range(&mut self, range: Range<usize>) {
-        for page in (range.start & !(PAGE - 1)..range.end).step_by(PAGE) {
-            self.warm(page);
-        }
+    pub fn warm_range(&mut self, range: Range<usize>) -> bool {
+        (range.start & !(PAGE - 1)..range.end).step_by(PAGE).filter(|&page| self.warm(page)).count() > 0
     }
 
     /// The size of what `save` appends.

@@ -48,6 +48,8 @@ pub type Start = extern "C" fn(*mut c_void) -> *mut c_void;
 pub struct Thread {
     pub stack_pointer: usize,
     pub stack_size: usize,
+    /// How deep its stack was when `swapcontext` last left it for a coroutine's.
+    pub left_at: usize,
     /// Counts in the order of creation.
     pub number: u32,
     pub state: State,

@@ -9,7 +9,7 @@ use std::ffi::c_int;
 use std::ops::Range;
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
-use super::{MAIN, Slot};
+use super::{MAIN, Slot, Thread};
 use crate::channel::give_up;
 use crate::host::host;
 use crate::machine::{self, PAGE, ThreadBlock};
@@ -122,10 +122,18 @@ pub fn extent(slot: Slot, size: usize) -> Range<usize> {
     end(slot) - (size + HEADROOM).next_multiple_of(PAGE)..end(slot)
 }
 
-/// What a snapshot must hold of a paused thread.
+/// What a snapshot must hold of a paused thread. A coroutine's stack is ordinary memory.
 #[inline]
-pub fn live(slot: Slot, stack_pointer: usize) -> Range<usize> {
-    stack_pointer..top(slot)
+pub fn live(slot: Slot, thread: &Thread) -> Range<usize> {
+    match thread.left_at {
+        _ if holds(slot, thread.stack_pointer) => thread.stack_pointer..top(slot),
+        0 => give_up("the program switches between stacks by its own means; use --checkpoint fork".into()),
+        left_at => left_at..top(slot),
+    }
+}
+
+pub fn holds(slot: Slot, address: usize) -> bool {
+    (end(slot) - STRIDE..end(slot)).contains(&address)
 }
 
 /// Gives the slot a stack of this size, beyond which lies nothing.
