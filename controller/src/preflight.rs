@@ -18,8 +18,8 @@ const COMPARED_EVENTS: u64 = 2000;
 /// How much longer than the first the second process may take before we go on without it.
 const PATIENCE: Duration = Duration::from_secs(10);
 
-const REMEDIES: &str = "build with `fcssc cc --uniform FUNCTION`, pass `--reseed VARIABLE` for the generator's \
-    state, reseed it in an smc_on_clone hook, or in C++ use smc::engine";
+const REMEDIES: &str = "build with `fcssc cc --uniform FUNCTION`, pass `--reseed VARIABLE` for the \
+    generator's state, reseed it in an smc_on_clone hook, or in C++ use smc::engine";
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Findings {
@@ -83,10 +83,10 @@ fn compare_processes(
     let mut described = unequal.map(|at| (at + 1, describe(first.get(at)), describe(second.get(at))));
     described.find(|(_, one, another)| one != another).map_or(Ok(()), |(index, one, another)| {
         Err(Halt::Fault(Fault(format!(
-            "the program is not repeatable: two processes with the same seed first differ at event {index}, which \
-             is {one} in one and {another} in the other. As it starts, it draws on something that fcssc does not \
-             control, such as the processor's cycle counter or RDRAND (std::random_device under \
-             -static-libstdc++); remove that, or use --native for plain runs"
+            "the program is not repeatable: two processes with the same seed first differ at event {index}, \
+             which is {one} in one and {another} in the other. As it starts, it draws on something that \
+             fcssc does not control, such as the processor's cycle counter or RDRAND (std::random_device \
+             under -static-libstdc++); remove that, or use --native for plain runs"
         ))))
     })
 }
@@ -105,25 +105,26 @@ fn diagnose(program: &Program, variety: &Variety) -> Option<String> {
         None => format!("If it has a generator of its own, {REMEDIES}"),
     };
     Some(match variety {
-        Variety::OneTraceSeen if program.is_native() => "the first runs gave the same events again and again. If \
-            the program seeds its generator with a constant or with the time, the runs are not independent and \
-            the interval does not hold: seed it from getrandom, or drop --native"
+        Variety::OneTraceSeen if program.is_native() => "the first runs gave the same events again and \
+            again. If the program seeds its generator with a constant or with the time, the runs are not \
+            independent and the interval does not hold: seed it from getrandom, or drop --native"
             .to_owned(),
-        Variety::OneTraceSeen | Variety::IdenticalClones if reseeds => "--reseed changed nothing in the runs that \
-            were tried; check that it names the whole state of the generator, and that the program does not set \
-            that state again"
-            .to_owned(),
+        Variety::OneTraceSeen | Variety::IdenticalClones if reseeds => {
+            "--reseed changed nothing in the runs that were tried; check that it names the whole state of \
+             the generator, and that the program does not set that state again"
+                .to_owned()
+        }
         Variety::Deterministic { .. } => format!(
-            "the program is deterministic: it draws no chance that fcssc controls, so all its runs and clones \
-             are the same. {remedy}"
+            "the program is deterministic: it draws no chance that fcssc controls, so all its runs and \
+             clones are the same. {remedy}"
         ),
         Variety::IdenticalClones => format!(
             "the program draws chance at one point only, so clones of a run all behave alike and only plain \
              runs can be used. {remedy}"
         ),
         Variety::OneTraceSeen | Variety::Ordinary => format!(
-            "the program seems to carry a generator of its own ({}), whose numbers are the same in all clones \
-             and, if its seed is fixed, in all runs; the result is then conditional on those numbers. \
+            "the program seems to carry a generator of its own ({}), whose numbers are the same in all \
+             clones and, if its seed is fixed, in all runs; the result is then conditional on those numbers. \
              To include them, {REMEDIES}",
             program.own_generator()?
         ),

@@ -235,7 +235,8 @@ impl System for Native {
     fn facts(&self) -> Facts {
         let warning = self.timed_out.then(|| {
             let message = format!(
-                "runs that showed no event for {:?} were killed, and count as undecided; raise --native-timeout if they were merely slow",
+                "runs that showed no event for {:?} were killed, and count as undecided; raise \
+                 --native-timeout if they were merely slow",
                 self.timeout
             );
             Warning::new("timed-out", message)

@@ -172,7 +172,8 @@ impl Built {
             path.to_owned()
         } else {
             return Err(Error::new(format!(
-                "--uniform and --preempt change how a program is compiled; pass them to `fcssc cc` when you build {}",
+                "--uniform and --preempt change how a program is compiled; \
+                 pass them to `fcssc cc` when you build {}",
                 path.display()
             )));
         };

@@ -56,7 +56,8 @@ fn cmake_finds_the_library() {
 fn bash_completes_an_option() {
     let sandbox = Sandbox::new();
     sandbox.write("completions", sandbox.fcssc(&["completions", "bash"]).succeeds().stdout);
-    let script = "source completions; COMP_WORDS=(fcssc run --rel); COMP_CWORD=2; _fcssc fcssc --rel run; echo $COMPREPLY";
+    let script = "source completions; COMP_WORDS=(fcssc run --rel); COMP_CWORD=2
+                  _fcssc fcssc --rel run; echo $COMPREPLY";
     assert_eq!(sandbox.command("bash").args(&["-c", script]).succeeds().stdout, "--rel-error\n");
 }
 

@@ -54,8 +54,10 @@ pub(super) fn conclusion(property: &str, satisfied: bool, trace: &Trace) -> Stri
 
 pub(super) fn json(property: &str, satisfied: bool, trace: &Trace) -> Value {
     let events = trace.events.iter().zip(1u64..).map(|(entry, index)| {
-        let vars: Map<_, _> = entry.vars.iter().map(|(name, value)| (name.clone(), json!(trace_file::Value(*value)))).collect();
-        json!({ "index": index, "time": entry.time, "thread": entry.thread, "symbol": entry.symbol, "vars": vars })
+        let Entry { time, thread, symbol, vars, .. } = entry;
+        let vars = vars.iter().map(|(name, value)| (name.clone(), json!(trace_file::Value(*value))));
+        let vars: Map<_, _> = vars.collect();
+        json!({ "index": index, "time": time, "thread": thread, "symbol": symbol, "vars": vars })
     });
     let output: Vec<u8> = trace.output.iter().flat_map(|(_, printed)| printed).copied().collect();
     json!({

@@ -97,7 +97,8 @@ fn jumps(elf: &Elf<'_>, function: &Typed) -> Result<Vec<(usize, [u8; 5])>, Strin
             "it lies in a shared library; link that library statically".into()
         } else {
             format!(
-                "the program has no such function; check that it is called, is no macro and is not always_inline, and {RECOMPILE}"
+                "the program has no such function; check that it is called, is no macro and is not \
+                 always_inline, and {RECOMPILE}"
             )
         });
     }

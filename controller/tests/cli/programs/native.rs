@@ -39,7 +39,7 @@ fn runs_that_repeat_themselves_are_pointed_out() {
         "dice.c",
         "#include <stdlib.h>\n#include <time.h>\nint main() { srand(time(0)); return rand() % 6; }",
     );
-    let result = sandbox.run("dice.c", "F exit_code==0").options("--native --abs-error 0.2").json();
+    let result = sandbox.run("dice.c", "F exit_code==1").options("--native --abs-error 0.2").json();
     assert!(warning_codes(&result).contains(&"seeded-from-time"), "{result:#}");
 }
 
