@@ -50,6 +50,9 @@ pub struct Actor {
 }
 
 impl Actor {
+    /// No more calls than this are recorded, in case a program never gets to its next event.
+    pub const MAX_CALLS: usize = 100_000;
+
     pub(super) fn choose(&mut self, actions: &Actions, names: &mut Names) {
         self.answers.clear();
         self.answers
@@ -75,7 +78,7 @@ impl Chance {
         let answer = self.actor.answer(site);
         let fraction = answer.unwrap_or_else(|| self.rng.uniform());
         let value = (low * (1.0 - fraction) + high * fraction).min(high.next_down()).max(low);
-        if let Some(calls) = &mut self.actor.calls {
+        if let Some(calls) = self.actor.calls.as_mut().filter(|calls| calls.len() < Actor::MAX_CALLS) {
             calls.push(Call { site, value, answered: answer.is_some() });
         }
         value

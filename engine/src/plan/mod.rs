@@ -9,6 +9,7 @@ mod ares;
 mod course;
 mod crew;
 mod layout;
+mod outlook;
 mod search;
 mod stage;
 mod survey;

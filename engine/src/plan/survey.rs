@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::crew::Crew;
 use super::{Problem, matches};
-use crate::chance::Actions;
+use crate::chance::{Actions, Actor};
 use crate::job::{Halt, Job, Workers};
 use crate::{Change, Fault, Rng, Step, Symbol, System, derive_seed};
 
@@ -117,6 +117,13 @@ impl Survey {
             let (mut stream, before) = (system.chance().rng.clone(), cost.read(system.values()));
             let step = system.advance(f64::INFINITY)?;
             let calls = system.chance().actor.calls().to_vec();
+            if calls.len() == Actor::MAX_CALLS {
+                return Err(Fault(format!(
+                    "the program asked for {} actions without an event; call smc_emit at the end of each step, \
+                     since that is when the cost is read",
+                    Actor::MAX_CALLS
+                )));
+            }
             for call in &calls {
                 stream.next_u64();
                 seen.actions.insert(system.names().sites.name(call.site).to_owned());
