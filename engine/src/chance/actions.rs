@@ -12,10 +12,18 @@ use crate::{Names, Site};
 
 /// Answers to the next calls of `smc_action`. The nth call with a name gets the nth fraction of that
 /// name; a call for which there is none draws uniformly.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Actions {
     pub names: Arc<[String]>,
     pub fractions: Arc<[f64]>,
+}
+
+impl Default for Actions {
+    /// Not `Arc::default`, which counts its copies in a static. The processes of a worker that forks
+    /// share their heap but not their statics, so that count would go wrong.
+    fn default() -> Self {
+        Self { names: Arc::new([]), fractions: Arc::new([]) }
+    }
 }
 
 impl Actions {

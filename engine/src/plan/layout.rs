@@ -8,7 +8,6 @@ use std::sync::Arc;
 use super::swarm::MIDDLE;
 use crate::chance::Actions;
 
-#[derive(Clone, Default)]
 struct Row {
     names: Arc<[String]>,
     /// For each name; `None` for an action of the opponent, which is held at the middle of its range.
@@ -25,7 +24,8 @@ pub struct Layout {
 impl Layout {
     /// Adds calls to a step: each with its name, and whether it is the searching player's own.
     pub fn extend(&mut self, step: usize, calls: Vec<(String, bool)>) {
-        self.steps.resize(self.steps.len().max(step + 1), Row::default());
+        let empty = || Row { names: Arc::new([]), coordinates: Vec::new() };
+        self.steps.resize_with(self.steps.len().max(step + 1), empty);
         let (before, rest) = self.steps.split_at_mut(step);
         let row = &mut rest[0];
         for (_, is_own) in &calls {
