@@ -22,7 +22,7 @@ const REFRESH: Duration = Duration::from_millis(100);
 const LOSS: f64 = 0.02;
 const SHORTEST_PAUSE: Duration = Duration::from_millis(250);
 const LONGEST_PAUSE: Duration = Duration::from_secs(10);
-/// On a slow disk the pause grows to this many times the length of a save.
+/// On a slow disk the pause grows to this many times the length of the quickest save.
 const PAUSE_PER_SAVE: u32 = 50;
 
 pub struct Session {
@@ -31,6 +31,7 @@ pub struct Session {
     /// When `state.seconds` was last brought up to date.
     counted: Instant,
     next_save: Instant,
+    quickest_save: Duration,
     next_refresh: Instant,
     cannot_save: bool,
 }
@@ -40,8 +41,15 @@ impl Session {
     pub fn begin(state: State, path: PathBuf) -> Result<Self, Error> {
         let now = Instant::now();
         let state = State { status: None, failure: None, ..state };
-        let mut session =
-            Self { state, path, counted: now, next_save: now, next_refresh: now, cannot_save: false };
+        let mut session = Self {
+            state,
+            path,
+            counted: now,
+            next_save: now,
+            quickest_save: Duration::MAX,
+            next_refresh: now,
+            cannot_save: false,
+        };
         session.save()?;
         Ok(session)
     }
@@ -70,7 +78,6 @@ impl Session {
             return Ok(());
         }
         self.state.facts.merge(pool.facts().clone());
-        self.state.unfinished = true;
         let (question, progress) = (self.question(pool)?, pool.progress());
         let mut analysis = self.state.analysis.clone();
         let ended =
@@ -103,8 +110,9 @@ impl Session {
         let start = Instant::now();
         self.state.seconds += (start - std::mem::replace(&mut self.counted, start)).as_secs_f64();
         let saved = stored::write(&self.path, &self.state);
+        self.quickest_save = self.quickest_save.min(start.elapsed());
         let pause = Duration::try_from_secs_f64(LOSS * self.state.seconds).unwrap_or_default();
-        let pause = pause.clamp(SHORTEST_PAUSE, LONGEST_PAUSE).max(PAUSE_PER_SAVE * start.elapsed());
+        let pause = pause.clamp(SHORTEST_PAUSE, LONGEST_PAUSE).max(PAUSE_PER_SAVE * self.quickest_save);
         self.next_save = start + pause;
         saved
     }
@@ -122,6 +130,7 @@ impl Session {
         }
         if now >= self.next_save {
             self.state.analysis.clone_from(analysis);
+            self.state.unfinished = true;
             let saved = self.save();
             if let (Err(error), false) = (&saved, self.cannot_save) {
                 progress.note(format_args!("warning: {error}; work goes on, and saving will be tried again"));
