@@ -13,14 +13,14 @@ use super::network::{Activity, HINGES, Hinges, Network, Points, Target, thin, we
 /// The lowest emphasis. It keeps a quiet region from being starved on thin evidence.
 const LEAST: f64 = -2.5;
 /// The variance of the score that may build up between two looks at it.
-const VARIANCE_PER_LOOK: f64 = 0.3;
+const VARIANCE_PER_LOOK: f64 = 0.2;
 const MAX_STRIDE: f64 = 8.0;
 const SAMPLE: usize = 4000;
 const STEPS: usize = 6;
-const RIDGE: f64 = 2e-3;
+const RIDGE: f64 = 5e-4;
 /// The log of the factor by which a region may be quieter than most and still get full emphasis.
 /// Small differences are mostly noise, and following them makes the weights uneven.
-const TOLERANCE: f64 = 1.0;
+const TOLERANCE: f64 = 0.2;
 
 /// What the stretches that left one node took and how much they changed the chance, each weighted
 /// by its flow.

@@ -17,10 +17,10 @@ pub(super) const HINGES: usize = 12;
 /// The points from which a step takes the curvature; the gradient comes from all.
 const CURVATURE_SAMPLE: usize = 2048;
 /// The precisions of the priors on a hinge's weights and on its output.
-const WEIGHT_DECAY: f64 = 1.0;
-const OUTPUT_DECAY: f64 = 0.1;
+const WEIGHT_DECAY: f64 = 0.3;
+const OUTPUT_DECAY: f64 = 0.05;
 /// The strength of the prior that an input does not matter, and a linear coefficient's share in it.
-const SPARSITY: f64 = 30.0;
+const SPARSITY: f64 = 10.0;
 const LINEAR_SHARE: f64 = 1.0 / 16.0;
 const LEAST_DAMPING: f64 = 0.03;
 
@@ -145,7 +145,7 @@ impl Network {
         for fan in &self.fans[1..] {
             let size =
                 f64::from(weighted(&fan.hinges, &fan.hinges)) + LINEAR_SHARE * f64::from(fan.linear).powi(2);
-            let lasso = SPARSITY / (size.sqrt() + 0.05);
+            let lasso = SPARSITY / (size + 0.02);
             decays.extend([WEIGHT_DECAY + lasso; HINGES].into_iter().chain([LINEAR_SHARE * lasso]));
         }
         decays.extend([OUTPUT_DECAY; HINGES]);
