@@ -5,12 +5,15 @@
 
 mod conclusion;
 mod inquiry;
+mod learning;
 mod prepare;
 mod question;
 mod sampler;
 mod steer;
 mod summary;
 mod target;
+#[cfg(test)]
+mod tests;
 
 use serde::{Deserialize, Serialize};
 

@@ -9,10 +9,10 @@ use super::inquiry::Inquiry;
 use super::sampler::Sampler;
 use super::target::{Samples, Standing, Target};
 use super::{Method, Question};
+use crate::derive_seed;
 use crate::estimate::{Plain, Tally};
 use crate::job::{Halt, Workers};
 use crate::logic::{Goal, Outcome};
-use crate::{Warning, derive_seed};
 
 /// The survey ends when it has so many hits and so many misses, or else at one of these pairs of
 /// runs and effort.
@@ -29,6 +29,7 @@ const PLAIN_ABS_ERROR: f64 = 1e-3;
 pub(super) enum Stream {
     Survey,
     Learning,
+    Extension,
     Census,
     Model,
     Sampling,
@@ -67,14 +68,9 @@ impl Inquiry {
         if self.method == Method::Auto && self.plain_runs_do(question, effort) {
             return Ok(plain(goal));
         }
-        match self.steer(question, &goal, workers)? {
-            Ok(sampler) => Ok(sampler),
-            Err(advice) => {
-                self.score = None;
-                self.warnings.push(Warning::new("stuck", advice));
-                Ok(plain(goal))
-            }
-        }
+        let steered = self.steer(question, &goal, workers)?;
+        self.score.take_if(|_| steered.is_none());
+        Ok(steered.unwrap_or_else(|| plain(goal)))
     }
 
     /// Makes some plain runs, and turns to the negation if they nearly always hit. Returns the goal
@@ -106,14 +102,37 @@ impl Inquiry {
         Ok((if self.complement { job.goal.negated() } else { job.goal }, effort))
     }
 
+    /// Adds plain runs of about this much effort to the survey. Returns whether they now answer a test.
+    pub fn extend_survey(
+        &mut self,
+        question: &Question,
+        goal: &Goal,
+        workers: &mut dyn Workers,
+        mut effort: u64,
+    ) -> Result<bool, Halt> {
+        workers.announce("making plain runs");
+        let job = Plain { goal: goal.clone(), seed: derive_seed(Stream::Extension.seed(question), effort) };
+        workers.run(&job, 0.., |runs| {
+            runs.outcomes.into_iter().for_each(|outcome| self.survey.add_run(outcome));
+            runs.witness.into_iter().for_each(|witness| self.survey.offer_witness(|| witness));
+            effort = effort.saturating_sub(runs.effort);
+            if effort == 0 { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+        })?;
+        Ok(self.survey_settles(question))
+    }
+
+    fn survey_settles(&self, question: &Question) -> bool {
+        question.threshold().is_some()
+            && Target::new(question, Samples::Plain, self.complement, 1).standing(&self.survey)
+                == Standing::Met
+    }
+
     /// Whether steering would gain too little to be worth its weaker guarantee.
     fn plain_runs_do(&self, question: &Question, effort: u64) -> bool {
         let survey = &self.survey;
         let common = survey.hits() >= 5 && (survey.mean() >= COMMON || effort / survey.hits() <= CHEAP_HIT);
         let coarse = question.precision.abs_error.is_some_and(|error| error >= PLAIN_ABS_ERROR);
-        let settled = question.threshold().is_some()
-            && Target::new(question, Samples::Plain, self.complement, 1).standing(survey) == Standing::Met;
         // Undecided runs bound the upper end from below, however well the hits are known.
-        common || coarse || settled || survey.open() > 0 || question.identical_clones
+        common || coarse || self.survey_settles(question) || survey.open() > 0 || question.identical_clones
     }
 }

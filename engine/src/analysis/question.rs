@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::target::DEFAULT_REL_ERROR;
-use crate::hmm::Hmm;
+use crate::hmm::{FilterKind, Hmm};
 use crate::logic::{Expression, Goal, Property, Query, Threshold};
 use crate::stats::{self, Design, Prior};
 use crate::{Fault, derive_seed};
@@ -44,6 +44,13 @@ pub enum FilterChoice {
     Auto,
     Exact,
     Particle,
+}
+
+impl FilterChoice {
+    /// Models are small enough for the exact filter to be the quicker one too.
+    pub(super) fn kind(self) -> FilterKind {
+        if self == Self::Particle { FilterKind::Particle } else { FilterKind::Exact }
+    }
 }
 
 /// When an estimate is good enough: as soon as either error is met. With neither given, the

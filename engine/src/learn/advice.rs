@@ -91,13 +91,15 @@ pub(super) fn profile(climbs: &[Climb], goal: &Goal, senses: &Senses) -> Option<
 }
 
 /// Where the most telling ladder that moved at all was stuck, and what to do about it.
-pub(super) fn obstacle(climbs: &[Climb], goal: &Goal, senses: &Senses) -> Option<String> {
+pub(super) fn obstacle(climbs: &[Climb], goal: &Goal, senses: &Senses) -> String {
     let stuck = climbs.iter().filter_map(|climb| Some((Terms::of(climb, goal)?, climb, climb.stuck_after?)));
     let telling = |(terms, climb, tries): &(Terms, &Climb, u64)| {
         let moved = climb.rungs.len() > 1 || matches!(terms, Terms::Symbols | Terms::Property(_));
         (moved, terms.rank(), climb.rungs.len(), *tries)
     };
-    let (terms, climb, tries) = stuck.max_by_key(telling)?;
+    let Some((terms, climb, tries)) = stuck.max_by_key(telling) else {
+        return "steered runs found no way to the target; emit or set something that grows as it comes closer".to_owned();
+    };
     let mut remedy = "on the way from there".to_owned();
     let place = match (&terms.inputs()[..], climb.rungs.first().zip(climb.rungs.last())) {
         (_, None) => "what every run shows".to_owned(),
@@ -112,9 +114,9 @@ pub(super) fn obstacle(climbs: &[Climb], goal: &Goal, senses: &Senses) -> Option
             inputs.iter().map(value).collect::<Vec<_>>().join(", ")
         }
     };
-    Some(format!(
+    format!(
         "no run got past {place} in {:.0e} tries; if the target can be reached at all, emit something {remedy}, \
          or name the draw and use `--method ce`",
         tries as f64
-    ))
+    )
 }

@@ -3,20 +3,16 @@
 //! Nothing says which quantity leads there, so each gets a ladder. Even after one has succeeded the
 //! others are climbed some way, since they may show a likelier route.
 
-use std::collections::BTreeSet;
-
-use super::advice;
 use super::axis::Axis;
-use super::ladder::{Climb, DEEPEST, Ladder};
-use super::learner::Learner;
+use super::ladder::{Climb, DEEPEST, Ladder, Ladders};
 use super::scout::Terrain;
-use super::senses::Input;
+use super::senses::{Input, Senses};
 use crate::Rng;
-use crate::job::Halt;
+use crate::job::{Halt, Workers};
+use crate::logic::Goal;
 
 /// Each attempt has this many times the effort of the one before.
 const GROWTH: u64 = 8;
-const ATTEMPTS: u32 = 3;
 /// The most ladders along variables in the first attempt.
 const MAX_LADDERS: usize = 32;
 /// A hasty ladder finds ways that leave time to spare; a patient one, those that first lose ground.
@@ -38,37 +34,30 @@ fn best(climbs: &[Climb]) -> f64 {
     climbs.iter().map(|climb| climb.forest.probability).fold(0.0, f64::max)
 }
 
-impl Learner<'_> {
-    /// Ladders of which at least one reached the goal, or else advice on where they were stuck.
-    pub(super) fn explore(
-        &mut self,
-        terrain: &Terrain,
-        thoroughness: u32,
-    ) -> Result<Result<Vec<Climb>, String>, Halt> {
-        let mut variables = terrain.variables();
-        let mut obstacle = None;
-        for attempt in thoroughness..ATTEMPTS {
-            self.workers.announce(if attempt == 0 { "exploring" } else { "exploring harder" });
-            let climbs = self.attempt(terrain, &variables, attempt)?;
-            if best(&climbs) > 0.0 {
-                return Ok(Ok(self.choose_counts(climbs)));
-            }
-            let inputs = climbs.iter().flat_map(|climb| &climb.forest.inputs);
-            variables.extend(inputs.filter(|input| matches!(input, Input::Variable(_))).cloned());
-            obstacle = advice::obstacle(&climbs, &self.goal, &self.senses).or(obstacle);
-        }
-        Ok(Err(obstacle.unwrap_or_else(|| {
-            "steered runs found no way to the target; emit or set something that grows as it comes closer"
-                .to_owned()
-        })))
+/// Makes one attempt.
+pub(super) struct Explorer<'a> {
+    pub workers: &'a mut dyn Workers,
+    pub goal: &'a Goal,
+    pub terrain: &'a Terrain,
+    pub senses: &'a mut Senses,
+    pub rng: &'a mut Rng,
+}
+
+impl Explorer<'_> {
+    /// All the ladders that were climbed. The senses are left with the counts that proved useful.
+    pub fn attempt(mut self, attempt: u32) -> Result<Vec<Climb>, Halt> {
+        self.senses.chosen = self.senses.counts().collect();
+        let climbs = self.search(attempt)?;
+        Ok(self.choose_counts(climbs))
     }
 
-    fn attempt(
-        &mut self,
-        terrain: &Terrain,
-        variables: &BTreeSet<Input>,
-        attempt: u32,
-    ) -> Result<Vec<Climb>, Halt> {
+    fn climb(&mut self, ladders: Vec<Ladder>) -> Result<Vec<Climb>, Halt> {
+        Ladders { goal: self.goal.clone(), senses: self.senses.clone(), ladders, seed: self.rng.next_u64() }
+            .climb(self.workers)
+    }
+
+    fn search(&mut self, attempt: u32) -> Result<Vec<Climb>, Halt> {
+        let terrain = self.terrain;
         let scale = GROWTH.pow(attempt);
         let template = Ladder {
             axes: Vec::new(),
@@ -83,7 +72,6 @@ impl Learner<'_> {
             patience: if *patient { template.patience } else { HASTY },
             ..template.clone()
         };
-        self.senses.chosen = self.senses.counts().collect();
 
         // The property's own measure comes first. Where it leads to the goal, the rest is a check.
         let measurable = !self.goal.formula.variables().is_empty() || terrain.swing(&Input::Distance) > 0.0;
@@ -93,7 +81,7 @@ impl Learner<'_> {
             .flatten()
             .collect();
         let mut climbs = self.climb(own.iter().map(ladder).collect())?;
-        let mut plans = plans(terrain, variables, attempt);
+        let mut plans = plans(terrain, attempt);
         if best(&climbs) > 0.0 {
             let max_effort = climbs.iter().map(|climb| climb.effort).max().unwrap_or(0);
             let (size, depth) = (template.size / 2, libm::log(best(&climbs)) - MARGIN);
@@ -111,7 +99,7 @@ impl Learner<'_> {
         let axes: Vec<Axis> =
             own.into_iter().chain(plans).filter(|(_, patient)| *patient).map(|(axis, _)| axis).collect();
         ladders.extend((0..2 * attempt).map(|_| Ladder {
-            axes: shuffled(axes.clone(), &mut self.rng),
+            axes: shuffled(axes.clone(), self.rng),
             max_tries: template.max_tries / 16,
             ..template.clone()
         }));
@@ -157,7 +145,8 @@ impl Learner<'_> {
 
 /// Ladders along new symbols and along the variables. The first attempt leaves out the directions in
 /// which all plain runs get equally far, which are mostly hard limits.
-fn plans(terrain: &Terrain, variables: &BTreeSet<Input>, attempt: u32) -> Vec<Plan> {
+fn plans(terrain: &Terrain, attempt: u32) -> Vec<Plan> {
+    let variables = terrain.variables();
     let mut plans = both_tempers(Axis::Novelty).to_vec();
     if attempt > 0 || terrain.is_open(&Input::Index, 1.0) {
         plans.extend(both_tempers(Axis::along(Input::Index, 1.0)));

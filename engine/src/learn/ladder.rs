@@ -11,7 +11,7 @@ use super::axis::{Axis, Compass};
 use super::forest::{Forest, Recorder, START};
 use super::path::{Fork, Path};
 use super::senses::Senses;
-use crate::job::Job;
+use crate::job::{Halt, Job, Workers};
 use crate::logic::{Goal, Outcome};
 use crate::{Fault, Recipe, Rng, System, derive_seed};
 
@@ -65,6 +65,12 @@ pub(super) struct Climb {
     pub stuck_after: Option<u64>,
     pub witness: Option<Recipe>,
     pub effort: u64,
+}
+
+impl Ladders {
+    pub fn climb(&self, workers: &mut dyn Workers) -> Result<Vec<Climb>, Halt> {
+        workers.collect(self, 0..self.ladders.len() as u64)
+    }
 }
 
 impl Job for Ladders {

@@ -13,6 +13,7 @@ mod explore;
 mod features;
 mod fit;
 mod forest;
+mod given;
 mod ladder;
 mod landscape;
 mod learner;
@@ -25,7 +26,7 @@ mod split;
 mod swarm;
 
 pub use landscape::{Landscape, Span};
-pub use learner::{Learned, Learner, Options, Route};
+pub use learner::{ATTEMPTS, Learned, Learner, Options, Route};
 pub use score::{LearnedScore, Tracker};
 pub use split::{Harvest, Split};
 

@@ -36,11 +36,6 @@ impl LearnedScore {
         self.emphasis.stride
     }
 
-    /// What the score says of a whole run: a rough estimate of the answer.
-    pub fn probability(&self) -> f64 {
-        libm::exp(self.start)
-    }
-
     pub fn bind(&self, names: &mut Names) -> Tracker {
         Tracker { memory: Memory::new(&self.senses, names), scorer: Rc::new(self.scorer(names)) }
     }

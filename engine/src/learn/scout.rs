@@ -122,7 +122,11 @@ fn glimpse(mut judge: Judge, seed: u64, system: &mut dyn System) -> Result<Glimp
 }
 
 /// What some plain runs showed.
-pub(super) struct Terrain(Vec<Glimpse>);
+pub(super) struct Terrain {
+    glimpses: Vec<Glimpse>,
+    /// Those that any run has set to something other than 0, plain or not.
+    variables: BTreeSet<Input>,
+}
 
 impl Terrain {
     pub fn scout(workers: &mut dyn Workers, goal: &Goal, seed: u64) -> Result<Self, Halt> {
@@ -134,21 +138,30 @@ impl Terrain {
             let enough = glimpses.len() >= RUNS && effort >= EFFORT || effort >= MAX_EFFORT;
             if enough { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
         })?;
-        Ok(Self(glimpses))
+        let inputs: BTreeSet<Input> =
+            glimpses.iter().flat_map(|glimpse| glimpse.ranges.keys()).cloned().collect();
+        let mut terrain = Self { glimpses, variables: BTreeSet::new() };
+        terrain.discover(&inputs);
+        Ok(terrain)
     }
 
     /// Of one run, on average.
     pub fn effort(&self) -> u64 {
-        self.0.iter().map(|glimpse| glimpse.effort).sum::<u64>() / self.0.len() as u64
+        self.glimpses.iter().map(|glimpse| glimpse.effort).sum::<u64>() / self.glimpses.len() as u64
     }
 
-    pub fn variables(&self) -> BTreeSet<Input> {
-        let inputs = self.0.iter().flat_map(|glimpse| glimpse.ranges.keys());
-        inputs.filter(|input| matches!(input, Input::Variable(_))).cloned().collect()
+    /// Takes note of the variables among `inputs`.
+    pub fn discover<'a>(&mut self, inputs: impl IntoIterator<Item = &'a Input>) {
+        self.variables
+            .extend(inputs.into_iter().filter(|input| matches!(input, Input::Variable(_))).cloned());
+    }
+
+    pub fn variables(&self) -> &BTreeSet<Input> {
+        &self.variables
     }
 
     fn ranges(&self, input: &Input) -> impl Iterator<Item = Range> {
-        self.0.iter().map(move |glimpse| glimpse.ranges.get(input).copied().unwrap_or_default())
+        self.glimpses.iter().map(move |glimpse| glimpse.ranges.get(input).copied().unwrap_or_default())
     }
 
     /// Whether runs differ in how far the input gets in the direction of `sign`.
@@ -160,27 +173,27 @@ impl Terrain {
 
     /// How much the input moves within a run, on average.
     pub fn swing(&self, input: &Input) -> f64 {
-        self.ranges(input).map(|range| range.high - range.low).sum::<f64>() / self.0.len() as f64
+        self.ranges(input).map(|range| range.high - range.low).sum::<f64>() / self.glimpses.len() as f64
     }
 
     /// The mean change of the input at each event, if it mostly moves one way.
     pub fn drift(&self, input: &Input) -> Option<f64> {
         let change: f64 = self.ranges(input).map(|range| range.last - range.first).sum();
-        let events: u64 = self.0.iter().map(|glimpse| glimpse.events).sum();
-        (change.abs() > 0.7 * self.swing(input) * self.0.len() as f64).then(|| change / events as f64)
+        let events: u64 = self.glimpses.iter().map(|glimpse| glimpse.events).sum();
+        (change.abs() > 0.7 * self.swing(input) * self.glimpses.len() as f64).then(|| change / events as f64)
     }
 
     /// The number of events after which the program ends, if most runs agree on it.
     fn horizon(&self) -> Option<u64> {
-        let longest = self.0.iter().map(|glimpse| glimpse.events).max()?;
-        let count = self.0.iter().filter(|glimpse| glimpse.ended && glimpse.events == longest).count();
-        (2 * count > self.0.len()).then_some(longest)
+        let longest = self.glimpses.iter().map(|glimpse| glimpse.events).max()?;
+        let count = self.glimpses.iter().filter(|glimpse| glimpse.ended && glimpse.events == longest).count();
+        (2 * count > self.glimpses.len()).then_some(longest)
     }
 
     /// How often each symbol came, the most frequent first.
     fn frequencies(&self) -> Vec<(&str, usize)> {
         let mut counts = BTreeMap::<&str, usize>::new();
-        for glimpse in &self.0 {
+        for glimpse in &self.glimpses {
             let mut own = vec![0; glimpse.symbols.len()];
             glimpse.sequence.iter().for_each(|&place| own[place as usize] += 1);
             glimpse
@@ -199,12 +212,12 @@ impl Terrain {
         let frequencies = self.frequencies();
         let total: usize = frequencies.iter().map(|(_, count)| count).sum();
         let is_common = |&&(_, count): &&(&str, usize)| {
-            count as f64 >= COMMON_SHARE * total as f64 && count > self.0.len()
+            count as f64 >= COMMON_SHARE * total as f64 && count > self.glimpses.len()
         };
         let common: Vec<String> =
             frequencies.iter().filter(is_common).map(|(name, _)| (*name).to_owned()).collect();
         let repeats = |name: &&str| {
-            self.0.iter().any(|glimpse| {
+            self.glimpses.iter().any(|glimpse| {
                 let place = glimpse.symbols.iter().position(|known| known == name);
                 glimpse.sequence.iter().filter(|&&symbol| Some(symbol as usize) == place).nth(2).is_some()
             })
@@ -232,6 +245,6 @@ impl Terrain {
                 glimpse.symbols.iter().map(|name| alphabet.iter().position(|known| known == name)).collect();
             glimpse.sequence.iter().filter_map(|&symbol| Some(places[symbol as usize]? as u32)).collect()
         };
-        self.0.iter().map(translate).collect()
+        self.glimpses.iter().map(translate).collect()
     }
 }

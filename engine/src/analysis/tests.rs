@@ -1,0 +1,182 @@
+//! Whole analyses of small machines with exact answers.
+
+use super::*;
+use crate::job::Local;
+use crate::logic::Property;
+use crate::machine::{Context, Machine};
+use crate::{Symbol, System};
+
+fn workers(
+    program: impl FnMut(&mut Context<'_>) -> Option<Symbol> + Clone + 'static,
+    events: u64,
+) -> Local<impl System> {
+    Local::new(Machine::new(program), events)
+}
+
+/// A walk from 1 that rises with probability `up` and ends at 0.
+fn walk(up: f64) -> impl FnMut(&mut Context<'_>) -> Option<Symbol> + Clone {
+    let mut x = 1.0;
+    move |context| {
+        x += if context.uniform() < up { 1.0 } else { -1.0 };
+        context.set("x", x);
+        context.emit("step").filter(|_| x > 0.0)
+    }
+}
+
+/// The gambler's ruin.
+fn reaches(up: f64, top: i32) -> f64 {
+    let odds = (1.0 - up) / up;
+    (odds - 1.0) / (odds.powi(top) - 1.0)
+}
+
+fn question(property: &str, rel_error: f64) -> Question {
+    let mut question = Question::new(Property::parse(property).unwrap(), 1);
+    question.precision.rel_error = question.threshold().is_none().then_some(rel_error);
+    question
+}
+
+fn answer(question: &Question, workers: &mut dyn Workers) -> Conclusion {
+    let mut analysis = Analysis::new(question).unwrap();
+    let halt = analysis.pursue(question, workers, &mut |_| {}).err();
+    analysis.conclusion(question, halt.as_ref())
+}
+
+/// The 95% interval, twice as wide, is some four standard errors to each side.
+fn assert_near(Estimate { estimate, interval: [low, high] }: Estimate, exact: f64) {
+    assert!((estimate - exact).abs() < high - low, "{estimate} in [{low}, {high}] for {exact}");
+}
+
+fn assert_finds(conclusion: &Conclusion, method: Method, exact: f64) {
+    assert_eq!((conclusion.status, conclusion.method), (Status::Converged, method), "{conclusion:?}");
+    assert_near(Estimate { estimate: conclusion.estimate, interval: conclusion.interval }, exact);
+}
+
+fn codes(conclusion: &Conclusion) -> Vec<&str> {
+    conclusion.warnings.iter().map(|warning| warning.code.as_str()).collect()
+}
+
+#[test]
+fn plain_runs_settle_a_common_event_with_an_exact_interval() {
+    let conclusion = answer(&question("F x>=3", 0.1), &mut workers(walk(0.3), u64::MAX));
+    assert_finds(&conclusion, Method::Mc, reaches(0.3, 3));
+    assert_eq!(conclusion.guarantee, Guarantee::Exact);
+}
+
+#[test]
+fn splitting_reaches_ten_to_the_minus_hundred() {
+    let conclusion = answer(&question("F x>=79", 0.3), &mut workers(walk(0.05), u64::MAX));
+    assert!(reaches(0.05, 79) < 2e-100);
+    assert_finds(&conclusion, Method::Split, reaches(0.05, 79));
+    assert_eq!(conclusion.guarantee, Guarantee::Asymptotic);
+}
+
+#[test]
+fn a_nearly_certain_property_is_answered_by_its_complement() {
+    let conclusion = answer(&question("G x<25", 0.2), &mut workers(walk(0.3), u64::MAX));
+    assert_near(conclusion.complement.unwrap(), reaches(0.3, 25));
+    assert!(conclusion.interval[0] > 1.0 - 1e-8 && conclusion.interval[1] < 1.0);
+}
+
+#[test]
+fn a_rare_threshold_is_tested_by_splitting() {
+    assert!((1e-9..1e-8).contains(&reaches(0.3, 24)));
+    for (property, holds) in
+        [("P<=1e-8 [F x>=24]", true), ("P<=1e-9 [F x>=24]", false), ("P>=0.99999999 [G x<24]", true)]
+    {
+        let conclusion = answer(&question(property, 0.0), &mut workers(walk(0.3), u64::MAX));
+        assert_eq!((conclusion.method, conclusion.verdict), (Method::Split, Some(holds)), "{property}");
+    }
+}
+
+#[test]
+fn an_unreachable_target_gets_a_bound_and_advice() {
+    let mut stage = 0.0;
+    let capped = move |context: &mut Context<'_>| {
+        stage += 1.0;
+        context.set("stage", stage);
+        let goes_on = stage <= 4.0 && context.uniform() < 0.1;
+        context.emit("step").filter(|_| goes_on)
+    };
+    let conclusion = answer(&question("F done", 0.1), &mut workers(capped, 500_000));
+    assert_eq!(
+        (conclusion.status, conclusion.estimate, conclusion.interval[0]),
+        (Status::Unobserved, 0.0, 0.0)
+    );
+    assert!((conclusion.interval[1] * conclusion.runs as f64 - 0.025f64.recip().ln()).abs() < 0.01);
+    assert_eq!(codes(&conclusion), ["stuck"]);
+    assert!(conclusion.warnings[0].message.contains("`stage` = 4 in"), "{:?}", conclusion.warnings);
+    assert!(conclusion.warnings[0].message.contains("between 4 and 5"));
+}
+
+#[test]
+fn a_rare_named_draw_that_opens_a_likelier_route_is_not_missed() {
+    let (mut walk, mut first) = (walk(0.3), true);
+    let program = move |context: &mut Context<'_>| {
+        let site = context.site("meteor");
+        if std::mem::take(&mut first) && context.chance.bernoulli(site, 1e-8) {
+            context.set("x", 100.0);
+            return context.emit("step");
+        }
+        walk(context)
+    };
+    let conclusion = answer(&question("F x>=35", 0.2), &mut workers(program, u64::MAX));
+    assert_finds(&conclusion, Method::Ce, 1e-8 + reaches(0.3, 35));
+}
+
+#[test]
+fn too_few_samples_are_not_trusted() {
+    let question = question("F x>=30", 0.1);
+    let mut analysis = Analysis::new(&question).unwrap();
+    analysis.prepare(&question, &mut workers(walk(0.3), u64::MAX)).unwrap();
+    let halt = analysis.pursue(&question, &mut workers(walk(0.3), 10_000), &mut |_| {}).err();
+    let conclusion = analysis.conclusion(&question, halt.as_ref());
+    assert_eq!((conclusion.status, codes(&conclusion)), (Status::Budget, vec!["untrusted"]));
+    assert!(conclusion.interval[1] > 1e-6, "only plain runs bound it: {conclusion:?}");
+}
+
+#[test]
+fn a_score_learned_for_another_program_is_given_up() {
+    let question = question("F x>=20", 0.2);
+    let mut analysis = Analysis::new(&question).unwrap();
+    analysis.prepare(&question, &mut workers(walk(0.03), u64::MAX)).unwrap();
+    analysis.pursue(&question, &mut workers(walk(0.3), u64::MAX), &mut |_| {}).unwrap();
+    assert_eq!(analysis.parts[0].relearned, 1);
+    assert_finds(&analysis.conclusion(&question, None), Method::Split, reaches(0.3, 20));
+}
+
+#[test]
+fn tightening_ends_with_the_numbers_of_an_unbroken_run() {
+    for property in ["F x>=3", "F x>=20"] {
+        let (loose, tight) = (question(property, 0.3), question(property, 0.1));
+        let mut analysis = Analysis::new(&loose).unwrap();
+        for question in [&loose, &tight] {
+            analysis.pursue(question, &mut workers(walk(0.3), u64::MAX), &mut |_| {}).unwrap();
+        }
+        let numbers = |conclusion: Conclusion| (conclusion.interval, conclusion.runs, conclusion.events);
+        assert_eq!(
+            numbers(analysis.conclusion(&tight, None)),
+            numbers(answer(&tight, &mut workers(walk(0.3), u64::MAX)))
+        );
+    }
+}
+
+#[test]
+fn shards_together_meet_the_precision() {
+    for (top, method) in [(3, Method::Mc), (20, Method::Split)] {
+        let question = question(&format!("F x>={top}"), 0.1);
+        let mut prepared = Analysis::new(&question).unwrap();
+        prepared.prepare(&question, &mut workers(walk(0.3), u64::MAX)).unwrap();
+        let run_shard = |index| {
+            let mut shard = prepared.clone();
+            shard.shard(index, 5).unwrap();
+            shard.pursue(&question, &mut workers(walk(0.3), u64::MAX), &mut |_| {}).unwrap();
+            shard
+        };
+        let shards: Vec<_> = (0..5).map(run_shard).collect();
+        assert_finds(
+            &Analysis::merge(&shards).unwrap().conclusion(&question, None),
+            method,
+            reaches(0.3, top),
+        );
+    }
+}
