@@ -69,8 +69,8 @@ impl Symmetric {
             #[inline(always)]
             || {
                 for (place, row) in rows.iter().enumerate() {
-                    for other in 0..place + 1 {
-                        self.entries[row_start(place) + other] += f64::from(long_dot(row, &rows[other]));
+                    for (column, other) in rows[..=place].iter().enumerate() {
+                        self.entries[row_start(place) + column] += f64::from(long_dot(row, other));
                     }
                 }
             },

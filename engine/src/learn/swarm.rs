@@ -112,7 +112,8 @@ struct Flyer<'a> {
 
 enum End {
     Decided(Outcome),
-    Moved(Path, f64),
+    /// To this score.
+    Moved(f64),
 }
 
 impl Flyer<'_> {
@@ -144,14 +145,16 @@ impl Flyer<'_> {
             // Still to be divided by the number of tries.
             let weight = states[place].weight * whole / shares[place];
             (tries, drawn[place]) = (tries + 1.0, drawn[place] + weight);
-            let promise = match self.stretch(&states[place])? {
+            self.recorder.resume(states[place].node, self.system);
+            let mut path = states[place].fork.branch(self.rng.next_u64(), self.system)?;
+            let promise = match self.stretch(&mut path, states[place].score)? {
                 End::Decided(outcome) => {
                     self.recorder.end(outcome, self.system);
                     let weight = if outcome == Outcome::Hit { weight } else { 0.0 };
                     hits += weight;
                     weight / total
                 }
-                End::Moved(path, score) => {
+                End::Moved(score) => {
                     // Where many tries are needed, most of the poor ends are left to roulette.
                     let promise = weight * libm::exp(score) / total;
                     let chance = (KEPT * size * promise / (sum + promise)).max(KEPT * size / tries).min(1.0);
@@ -179,9 +182,7 @@ impl Flyer<'_> {
         Ok(ends)
     }
 
-    fn stretch(&mut self, state: &State) -> Result<End, Fault> {
-        self.recorder.resume(state.node, self.system);
-        let mut path = state.fork.branch(self.rng.next_u64(), self.system)?;
+    fn stretch(&mut self, path: &mut Path, first_score: f64) -> Result<End, Fault> {
         // Quiet stretches end too, at uneven places, so that nodes lie all along the way.
         let longest = ((64 + path.judge.event().index / 8) as f64 * (0.5 + self.rng.uniform())) as u64;
         loop {
@@ -191,8 +192,8 @@ impl Flyer<'_> {
                 }
             }
             let score = self.scorer.score(path.sight(self.system));
-            if (score - state.score).abs() > STEP || self.recorder.stretch(self.system) >= longest {
-                return Ok(End::Moved(path, score));
+            if (score - first_score).abs() > STEP || self.recorder.stretch(self.system) >= longest {
+                return Ok(End::Moved(score));
             }
         }
     }
