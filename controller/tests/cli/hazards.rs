@@ -6,7 +6,9 @@ use crate::support::{Sandbox, available, built, example, numbers, warning_codes}
 
 /// The probability of `F level>=4` in most fixtures.
 const FOUR_HEADS: f64 = 1.0 / 16.0;
-const SPLITTING: &str = "--method ams --score level --effort 12 --rel-error 0.5 --seed 1 --jobs 1";
+const SPLITTING: &str = "--method split --score level --rel-error 0.5";
+/// Far cheaper, yet the checks before estimating restore some clones here too.
+const PLAIN: &str = "--method mc --rel-error 0.6";
 
 fn fixture(name: &str, flags: &[&str]) -> String {
     built(&format!("tests/hazards/{name}"), flags)
@@ -28,32 +30,39 @@ fn assert_near(result: &Value, exact: f64) {
     assert!((estimate - exact).abs() <= high - low && high - low < 1.1 * exact, "not {exact}: {result:#}");
 }
 
-/// Splits toward `level` 4, and leaves the user's files as they were.
+/// Estimates the chance of `level` 4, and leaves the user's files as they were.
 #[track_caller]
-fn climb(program: &str, options: &str) -> Value {
+fn climb(program: &str, method: &str, options: &str) -> Value {
     let sandbox = folder();
-    let call = sandbox.run(program, "F level>=4").options(SPLITTING).options(options);
+    let call =
+        sandbox.run(program, "F level>=4").options("--seed 1 --jobs 1").options(method).options(options);
     let result = call.env("VIRTUAL_TIME", "1").json();
     assert_eq!([sandbox.read("letters"), sandbox.read("journal")], ["abcd", "old"]);
     result
 }
 
-/// The fixture's own checks hold natively and under fcssc, whose mechanisms all give the same numbers.
+/// The fixture's own checks hold natively and under each mechanism, and its clones diverge.
 #[track_caller]
 fn works(program: &str, options: &str) -> Value {
     let (sandbox, args) = (folder(), options.split_once("-- ").map_or("", |(_, args)| args));
     let input = std::fs::File::open(sandbox.path("letters")).unwrap();
     sandbox.command(program).options(args).stdin(input).env("SMC_SEED", "1").succeeds();
 
-    let result = climb(program, &format!("--checkpoint snapshot {options}"));
+    agree(program, PLAIN, &["snapshot", "fork", "replay"], options);
+    let result = climb(program, SPLITTING, options);
     assert_near(&result, FOUR_HEADS);
-    for mechanism in ["fork", "replay"] {
-        assert_eq!(
-            numbers(&climb(program, &format!("--checkpoint {mechanism} {options}"))),
-            numbers(&result)
-        );
-    }
     result
+}
+
+/// The mechanisms all give one result, which is returned.
+#[track_caller]
+fn agree(program: &str, method: &str, mechanisms: &[&str], options: &str) -> Value {
+    let run = |mechanism| climb(program, method, &format!("--checkpoint {mechanism} {options}"));
+    let first = run(mechanisms[0]);
+    for &mechanism in &mechanisms[1..] {
+        assert_eq!(numbers(&run(mechanism)), numbers(&first), "{mechanism}");
+    }
+    first
 }
 
 macro_rules! works_without_warning {
@@ -85,7 +94,9 @@ works_without_warning! {
 
 #[test]
 fn busy_waiting_ends_on_time() {
-    let result = works(&fixture("busy_waiting.c", &[]), "");
+    let program = fixture("busy_waiting.c", &[]);
+    Sandbox::new().command(&program).succeeds();
+    let result = agree(&program, PLAIN, &["snapshot", "fork", "replay"], "");
     assert_eq!(warning_codes(&result), ["busy-wait", "clock-loop"]);
 }
 
@@ -94,7 +105,7 @@ fn clones_diverge_on_every_generator_of_libc() {
     let program = fixture("libc_generators.c", &[]);
     works(&program, "-- 17");
     for source in 0..17 {
-        let result = climb(&program, &format!("-- {source}"));
+        let result = climb(&program, SPLITTING, &format!("-- {source}"));
         assert_near(&result, FOUR_HEADS);
         assert_eq!(warning_codes(&result), [""; 0], "source {source}");
     }
@@ -104,9 +115,9 @@ fn clones_diverge_on_every_generator_of_libc() {
 fn clones_diverge_on_the_engines_of_cpp() {
     let program = fixture("engines.cpp", &[]);
     works(&program, "-- device");
-    assert_near(&climb(&fixture("engines.cpp", &["-static-libstdc++"]), "-- device"), FOUR_HEADS);
+    assert_near(&climb(&fixture("engines.cpp", &["-static-libstdc++"]), SPLITTING, "-- device"), FOUR_HEADS);
     for source in ["engine", "stream"] {
-        assert_near(&climb(&program, &format!("-- {source}")), FOUR_HEADS);
+        assert_near(&climb(&program, SPLITTING, &format!("-- {source}")), FOUR_HEADS);
     }
 }
 
@@ -130,7 +141,7 @@ fn a_generator_seeded_from_outside_gives_independent_runs() {
 
 #[test]
 fn a_fixed_seed_that_undoes_reseeding_is_reported() {
-    let result = climb(&fixture("fixed_seed.c", &[]), "--reseed state");
+    let result = climb(&fixture("fixed_seed.c", &[]), PLAIN, "--reseed state");
     assert!(warning_codes(&result).contains(&"fixed-first-draws"), "{result:#}");
 }
 
@@ -166,18 +177,17 @@ fn virtual_time_is_exact_from_picoseconds_to_ages() {
 }
 
 #[test]
-fn a_large_heap_works_with_the_cheaper_mechanism() {
+fn a_large_heap_works_even_if_the_mechanism_changes_midway() {
     let program = fixture("large_heap.c", &[]);
-    assert_near(&climb(&program, "-- 256"), FOUR_HEADS);
-    let rewritten =
-        ["auto", "snapshot"].map(|way| numbers(&climb(&program, &format!("--checkpoint {way} -- -5"))));
-    assert_eq!(rewritten[0], rewritten[1]);
+    climb(&program, PLAIN, "-- 256");
+    agree(&program, PLAIN, &["auto", "snapshot"], "-- -5");
+    assert_near(&climb(&program, SPLITTING, "-- 2"), FOUR_HEADS);
 }
 
 #[test]
-fn checkpoints_beyond_the_memory_cap_are_replayed() {
-    let program = fixture("signalling.c", &[]);
-    assert_eq!(numbers(&climb(&program, "--checkpoint-memory 100K")), numbers(&climb(&program, "")));
+fn splitting_is_the_same_for_every_mechanism_and_memory_cap() {
+    let mechanisms = ["snapshot", "fork", "replay", "snapshot --checkpoint-memory 40K"];
+    agree(&fixture("signalling.c", &[]), SPLITTING, &mechanisms, "");
 }
 
 #[test]
