@@ -84,10 +84,12 @@ impl Answer {
         let confidence = numbers::percent(self.confidence);
         let (rare, what) =
             self.complement.map_or((estimate, ""), |complement| (complement.estimate, " violates it"));
+        // Learning may have reached the event, but its runs are no samples.
+        let found = if self.witness.is_some() { "only steered runs" } else { "no run" };
         if rare == 0.0 && self.complement.is_none() {
-            return format!("P({formula}) ≤ {high}   with {confidence} confidence     no run satisfied it");
+            return format!("P({formula}) ≤ {high}   with {confidence} confidence     {found} satisfied it");
         } else if rare == 0.0 {
-            return format!("P({formula}) ≥ {low}   with {confidence} confidence     no run violated it");
+            return format!("P({formula}) ≥ {low}   with {confidence} confidence     {found} violated it");
         }
         let kind = if self.guarantee == Guarantee::Bayesian { "credible interval" } else { "interval" };
         let odds =
@@ -127,6 +129,9 @@ impl Answer {
             }
             Status::Interrupted => {
                 caveats.push("interrupted: this is the result so far; go on with --resume".to_owned())
+            }
+            Status::Unobserved if self.witness.is_some() && self.deterministic.is_none() => {
+                caveats.push("it can happen, but there is no estimate yet; raise --budget".to_owned())
             }
             Status::Converged | Status::Unobserved => {}
         }
