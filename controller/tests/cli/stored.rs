@@ -13,7 +13,7 @@ fn releases() -> Vec<Sandbox> {
         sandbox
     };
     let releases: Vec<Sandbox> = entries.filter(|path| path.is_dir()).map(copy).collect();
-    assert!(!releases.is_empty());
+    assert!(!releases.is_empty(), "no release is recorded; run tests/stored/record");
     releases
 }
 
