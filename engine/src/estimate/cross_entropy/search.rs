@@ -54,8 +54,6 @@ pub enum GaveUp {
          smc_exponential or smc_normal, or use --method split"
     )]
     NoDraws,
-    #[error("tilts would bias the tests of a nested `P` as well; use --method split or --method mc")]
-    Nested,
     #[error(
         "no tilt of the named draws reached the goal in {runs} runs{furthest}; it may be impossible, or hang \
          on chance that has no name: name that draw too, or give a --score that rises on the way"
@@ -69,9 +67,6 @@ pub(super) fn search(
     score: &Score,
     seed: u64,
 ) -> Result<Result<CrossEntropy, GaveUp>, Halt> {
-    if goal.formula.is_nested() {
-        return Ok(Err(GaveUp::Nested));
-    }
     workers.announce("looking at the named draws");
     let plain = survey(workers, goal, derive_seed(seed, 1))?;
     let mut search = Search::new(goal, score, &plain);

@@ -136,10 +136,6 @@ fn climbs_a_tandem_queue_whose_weights_vary() {
 #[test]
 fn gives_up_with_a_reason() {
     assert_eq!(prepare("fail", |context| report(context, false)).unwrap_err(), GaveUp::NoDraws);
-    assert_eq!(
-        prepare("P>0.5 [ X fail ] U ok", |context| report(context, false)).unwrap_err(),
-        GaveUp::Nested
-    );
     let stuck = prepare("F<=3 x>1", |context| {
         let (_, x) = (noise(context), context.uniform());
         context.set("x", x);
