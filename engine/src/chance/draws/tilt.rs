@@ -10,7 +10,7 @@ use super::Law;
 pub(super) const UNTILTED_SHARE: f64 = 0.05;
 
 /// Biases of named draws.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Tilts {
     /// Draws at other sites stay as they are.
     pub sites: Arc<[TiltedSite]>,
@@ -20,6 +20,13 @@ pub struct Tilts {
     pub active: usize,
     /// Whether to keep a record of every site's draws.
     pub record: bool,
+}
+
+// Not derived: the default of `Arc<[T]>` counts its copies in a static, which forked clones do not share.
+impl Default for Tilts {
+    fn default() -> Self {
+        Self { sites: Arc::new([]), proposals: Arc::new([]), active: 0, record: false }
+    }
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

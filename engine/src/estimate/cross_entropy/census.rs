@@ -21,10 +21,17 @@ const SURVEY_EFFORT: u64 = 300_000;
 const MAX_SITES: usize = 4096;
 
 /// The sites met so far. Their order never changes, since proposals follow it.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub(super) struct Census {
     pub sites: Arc<[TiltedSite]>,
     pub habits: Vec<Habit>,
+}
+
+// Not derived, for the reason given at `Tilts`.
+impl Default for Census {
+    fn default() -> Self {
+        Self { sites: Arc::new([]), habits: Vec::new() }
+    }
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
