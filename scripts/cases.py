@@ -1,12 +1,22 @@
-"""The examples with exact answers, each computed here without simulation.
+"""The examples with exact answers, none of them from simulation, and how to run one.
 
-Run it to list them.
+Run this file to list them.
 """
 
+import json
 import math
+import os
+import subprocess
+import tempfile
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
 
+ROOT = Path(__file__).resolve().parents[1]
+FCSSC = os.environ.get("FCSSC", str(ROOT / "target/release/fcssc"))
+
+Result = dict[str, Any]
 Moves = Callable[[int], Iterable[tuple[int, float]]]
 
 
@@ -68,7 +78,8 @@ def intrusion(stage: int) -> list[tuple[int, float]]:
     return [(stage, 0.6), (0, 0.36), (stage + 1, 0.04)]
 
 
-# Published with the programs' descriptions; the file of each example says what it does.
+# The cases that the speed targets are set for. The bare numbers come from dynamic programming or a
+# linear solve over each program's whole chain.
 REFERENCE = [
     Case("incrementer-3", "incrementer", "F value>=3", 1.159612e-3),
     Case("incrementer-7", "incrementer", "F value>=7", 3.725290e-9),
@@ -104,6 +115,37 @@ FURTHER = [
 ]
 
 CASES = REFERENCE + FURTHER
+
+
+def select(beginnings: list[str]) -> list[Case]:
+    return [case for case in CASES if not beginnings or case.name.startswith(tuple(beginnings))]
+
+
+class Example:
+    """A case's program, compiled in a temporary folder."""
+
+    def __init__(self, case: Case) -> None:
+        self.case = case
+        self.folder = tempfile.TemporaryDirectory()
+        self.binary = f"{self.folder.name}/{case.program}"
+        subprocess.run([FCSSC, "cc", "-O2", "-o", self.binary, f"{ROOT}/examples-c/{case.program}.c"], check=True)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.folder.cleanup()
+
+    def run(self, seed: int, *options: str) -> Result:
+        with tempfile.TemporaryDirectory() as out:
+            command = [FCSSC, "run", self.binary, "--prop", self.case.prop, "--json", "--out", out]
+            command += ["--seed", str(seed), *options, "--", *self.case.args]
+            done = subprocess.run(command, capture_output=True, text=True, check=False)
+        if done.returncode not in (0, 3):
+            raise RuntimeError(f"{self.case.name}, seed {seed}: {done.stderr}")
+        result: Result = json.loads(done.stdout)
+        return result
+
 
 if __name__ == "__main__":
     for case in CASES:
