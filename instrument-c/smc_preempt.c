@@ -46,7 +46,9 @@ void *__tsan_memcpy(void *to, const void *from, size_t size) {
 void *__tsan_memmove(void *to, const void *from, size_t size) {
     return touch(to, 1), __builtin_memmove(to, from, size);
 }
-void *__tsan_memset(void *to, int byte, size_t size) { return touch(to, 1), __builtin_memset(to, byte, size); }
+void *__tsan_memset(void *to, int byte, size_t size) {
+    return touch(to, 1), __builtin_memset(to, byte, size);
+}
 
 /* What code that is built for the sanitizer may tell it. */
 #define ANNOTATION(name)                                                                                     \

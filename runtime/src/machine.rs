@@ -132,6 +132,15 @@ pub fn probe_stack() {
     unsafe { asm!("cmp byte ptr [rsp - 8192], 0", options(readonly, nostack)) }
 }
 
+/// Asks for the innermost frames of a stack that will soon be used.
+#[inline(always)]
+pub fn prefetch_stack(top: usize) {
+    for line in 0..3 {
+        // SAFETY: a prefetch never faults.
+        unsafe { asm!("prefetcht0 [{}]", in(reg) top + 64 * line, options(readonly, nostack)) }
+    }
+}
+
 /// The rounding modes and exception masks of the two floating-point units.
 #[derive(Clone, Copy)]
 #[repr(C)]
@@ -145,7 +154,10 @@ impl FloatModes {
         let mut old = Self::USUAL;
         // SAFETY: both operands have the layout that the instructions expect.
         unsafe {
-            asm!("stmxcsr [{0}]", "fnstcw [{0} + 4]", "fnclex", "ldmxcsr [{1}]", "fldcw [{1} + 4]", in(reg) &mut old, in(reg) &self);
+            asm!(
+                "stmxcsr [{0}]", "fnstcw [{0} + 4]", "fnclex", "ldmxcsr [{1}]", "fldcw [{1} + 4]",
+                in(reg) &mut old, in(reg) &self,
+            );
         }
         old
     }

@@ -35,7 +35,9 @@ static ENTRY: OnceLock<Entry> = OnceLock::new();
 static DESTRUCTORS: OnceLock<&[extern "C" fn()]> = OnceLock::new();
 
 export! {
-    fn __libc_start_main(main: Main, count: c_int, arguments: usize, init: usize, fini: usize, finish: Finish, stack: usize) -> c_int {
+    fn __libc_start_main(
+        main: Main, count: c_int, arguments: usize, init: usize, fini: usize, finish: Finish, stack: usize
+    ) -> c_int {
         let start_main = objects::hidden(c"__libc_start_main").expect("libc is loaded");
         // SAFETY: that is the function's signature.
         let start_main = unsafe { std::mem::transmute::<usize, StartMain>(start_main) };

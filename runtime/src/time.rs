@@ -1,9 +1,10 @@
-//! Virtual time, exact for decimal fractions from an attosecond up to billions of years.
+//! Virtual time, exact for decimal fractions from an attosecond up to 500 million years.
 
 use std::ops::{Add, Sub};
 
 const NANOS: u64 = 1_000_000_000;
 const ATTOS: u64 = NANOS * NANOS;
+const ATTO_BITS: u32 = ATTOS.ilog2() + 1;
 
 /// A moment, or the distance between two. Sums and differences saturate.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
@@ -15,7 +16,8 @@ pub struct Time {
 impl Time {
     pub const ZERO: Self = Self { seconds: 0, attos: 0 };
     /// This and all later times never come.
-    pub const NEVER: Self = Self { seconds: 1 << 62, attos: 0 };
+    pub const NEVER: Self = Self { seconds: 1 << 54, attos: 0 };
+    pub const BITS: u32 = Self::NEVER.seconds.ilog2() + ATTO_BITS;
 
     pub const fn from_nanos(nanos: u64) -> Self {
         Self { seconds: nanos / NANOS, attos: nanos % NANOS * NANOS }
@@ -38,9 +40,13 @@ impl Time {
         Some(u64::try_from(time.tv_sec).map_or(Self::ZERO, |seconds| Self { seconds, attos: nanos * NANOS }))
     }
 
-    /// A number with the same order, which compares without a branch.
-    pub fn key(self) -> u128 {
-        u128::from(self.seconds) << 64 | u128::from(self.attos)
+    /// A number of [`Self::BITS`] bits with the same order, for a time before [`Self::NEVER`].
+    pub fn pack(self) -> u128 {
+        u128::from(self.seconds) << ATTO_BITS | u128::from(self.attos)
+    }
+
+    pub fn unpack(packed: u128) -> Self {
+        Self { seconds: (packed >> ATTO_BITS) as u64, attos: packed as u64 % (1 << ATTO_BITS) }
     }
 
     pub fn timespec(self) -> libc::timespec {

@@ -15,7 +15,7 @@ use crate::run::{self, Pause};
 use crate::threads::stacks;
 use crate::world::{Progress, World};
 
-/// A program that could call `smc_snapshot`, but has not after so many events or so much work, is taken not to.
+/// A program that could call `smc_snapshot`, but has not within these limits, is taken not to.
 const SETUP_EVENTS: u64 = 5_000_000;
 const SETUP_WORK: u64 = 1 << 30;
 /// The effort of going back to a checkpoint, apart from one unit for each thread.
@@ -92,14 +92,14 @@ fn find_snapshot() -> bool {
             if uses.chance {
                 host().warn(
                     "random-setup",
-                    "smc_snapshot was called after randomness was drawn, so the result is conditional on that \
-                     one set-up; call it earlier to average over set-ups",
+                    "smc_snapshot was called after randomness was drawn, so the result is conditional on \
+                     that one set-up; call it earlier to average over set-ups",
                 );
             } else if uses.clock {
                 host().warn(
                     "clock-in-setup",
-                    "the program read the clock or its process id before smc_snapshot, so all runs share those \
-                     values; a generator that is seeded from them needs smc_on_clone",
+                    "the program read the clock or its process id before smc_snapshot, so all runs share \
+                     those values; a generator that is seeded from them needs smc_on_clone",
                 );
             }
             return true;

@@ -6,6 +6,7 @@
 #include <shared_mutex>
 #include <sstream>
 #include <stdexcept>
+#include <thread>
 
 using namespace std::chrono_literals;
 

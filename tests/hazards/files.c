@@ -30,7 +30,8 @@ static int step(void) {
     CHECK(scratch && fileno(scratch) == fileno(journal) + steps && fprintf(scratch, "%d", steps) == 1);
     rewind(scratch);
     CHECK(fgets(text, sizeof text, scratch) && atoi(text) == steps);
-    CHECK(rename("scratch", "moved") == 0 && is_listed("moved") && is_listed("letters") && unlink("moved") == 0);
+    CHECK(rename("scratch", "moved") == 0 && is_listed("moved") && is_listed("letters"));
+    CHECK(unlink("moved") == 0);
     CHECK(!is_listed("moved") && access("moved", F_OK) == -1 && !fopen("missing/file", "w"));
     return coin();
 }

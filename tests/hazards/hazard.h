@@ -19,7 +19,8 @@
 #include <unistd.h>
 
 /* Under fcssc, the invalid draw is an error that quotes the condition. Alone, the program aborts. */
-#define CHECK(condition) ((condition) ? (void)0 : (smc_bernoulli(#condition, -1), perror(#condition), abort()))
+#define CHECK(condition) \
+    ((condition) ? (void)0 : (smc_bernoulli(#condition, -1), perror(#condition), abort()))
 
 #define COUNT(array) (sizeof(array) / sizeof *(array))
 
@@ -28,7 +29,7 @@ static inline int is_virtual(void) { return getenv("VIRTUAL_TIME") != NULL; }
 
 static inline int took(double since, double seconds) {
     double error = smc_now() - since - seconds;
-    return is_virtual() ? error > -1e-6 && error < 1e-6 : error > -seconds / 2;
+    return is_virtual() ? error > -1e-6 && error < 1e-6 : error >= -seconds / 2;
 }
 
 static inline struct timespec soon(clockid_t clock, long milliseconds) {

@@ -76,6 +76,7 @@ macro_rules! works_without_warning {
 
 works_without_warning! {
     sleeps_and_clocks: "clocks.c" [] "",
+    many_timeouts: "many_threads.c" [] "",
     every_kind_of_lock: "locks.c" [] "",
     conditions_semaphores_and_barriers: "signalling.c" [] "",
     threads_that_exit_or_are_cancelled: "lifetimes.c" [] "",

@@ -157,7 +157,8 @@ export! {
 
     fn clock_nanosleep(clock: clockid_t, flags: c_int, time: &timespec) -> Status {
         let until = match flags & libc::TIMER_ABSTIME {
-            0 => Time::from_timespec(time).filter(|_| time.tv_sec >= 0).map(scheduler::after).ok_or(libc::EINVAL),
+            _ if time.tv_sec < 0 => Err(libc::EINVAL),
+            0 => Time::from_timespec(time).map(scheduler::after).ok_or(libc::EINVAL),
             _ => deadline(clock, Some(time)),
         };
         until.map(sleep_until).err().unwrap_or(0)

@@ -13,7 +13,7 @@ macro_rules! noticed {
             fn $name(argument: usize) -> c_int {
                 static REAL: OnceLock<usize> = OnceLock::new();
                 host().float_modes = true;
-                let real = *REAL.get_or_init(|| objects::hidden($text).expect("the caller is linked with libm"));
+                let real = *REAL.get_or_init(|| objects::hidden($text).expect("libm is loaded"));
                 // SAFETY: each of them takes one word, and returns an `int`.
                 unsafe { std::mem::transmute::<usize, extern "C" fn(usize) -> c_int>(real)(argument) }
             }
@@ -21,4 +21,9 @@ macro_rules! noticed {
     )*};
 }
 
-noticed!(fesetround c"fesetround", feenableexcept c"feenableexcept", fesetenv c"fesetenv", fesetmode c"fesetmode");
+noticed! {
+    fesetround c"fesetround",
+    feenableexcept c"feenableexcept",
+    fesetenv c"fesetenv",
+    fesetmode c"fesetmode"
+}

@@ -48,7 +48,8 @@ export! {
         let kinds = &mut crate::host::world().seldom_mut().generator_kinds;
         let known = kinds.iter().find(|(known, ours)| [*known, *ours].contains(&std::ptr::from_ref(theirs)));
         let kind = known.map(|&(_, ours)| ours).unwrap_or_else(|| {
-            let ours = new(Kind { state_size: size_of::<Range>(), set, get, get_double: random::uniform, ..*theirs });
+            let state_size = size_of::<Range>();
+            let ours = new(Kind { state_size, set, get, get_double: random::uniform, ..*theirs });
             kinds.push((theirs, ours));
             ours
         });

@@ -79,7 +79,9 @@ fn join(thread: usize, result: Pointer, until: Result<Time, Status>) -> Status {
 }
 
 export! {
-    fn pthread_create(id: Pointer, attributes: Option<&pthread_attr_t>, start: Start, argument: usize) -> Status {
+    fn pthread_create(
+        id: Pointer, attributes: Option<&pthread_attr_t>, start: Start, argument: usize
+    ) -> Status {
         run::enter(4 * HEAVY);
         run::leave_setup();
         if host().stage == Stage::Loading {
@@ -97,7 +99,7 @@ export! {
         let threads = &mut world().threads;
         let (slot, stack_size) = (threads.next_slot(), (size + stacks::overhead()).min(LARGEST_STACK));
         if slot as usize == MOST_THREADS {
-            give_up(format!("the program has more than {MOST_THREADS} threads at once; join or detach those that end"));
+            give_up(format!("the program has over {MOST_THREADS} threads; join or detach those that end"));
         }
         let blocked_signals = threads.running().blocked_signals;
         threads.add(Thread {
@@ -129,7 +131,9 @@ export! {
         pthread_clockjoin_np(thread, result, libc::CLOCK_REALTIME, time)
     }
 
-    fn pthread_clockjoin_np(thread: usize, result: Pointer, clock: clockid_t, time: Option<&timespec>) -> Status {
+    fn pthread_clockjoin_np(
+        thread: usize, result: Pointer, clock: clockid_t, time: Option<&timespec>
+    ) -> Status {
         join(thread, result, clock::deadline(clock, time))
     }
 

@@ -62,7 +62,7 @@ export! {
     fn erand48() -> f64 { uniform() }
     fn random_r(_state: usize, result: &mut c_int) -> c_int { give(result, non_negative()) }
     fn lrand48_r(_state: usize, result: &mut c_long) -> c_int { give(result, non_negative().into()) }
-    fn nrand48_r(_seed: usize, _state: usize, result: &mut c_long) -> c_int { give(result, non_negative().into()) }
+    fn nrand48_r(_seed: usize, _state: usize, result: &mut c_long) -> c_int { lrand48_r(0, result) }
     fn mrand48_r(_state: usize, result: &mut c_long) -> c_int { give(result, signed()) }
     fn jrand48_r(_seed: usize, _state: usize, result: &mut c_long) -> c_int { give(result, signed()) }
     fn drand48_r(_state: usize, result: &mut f64) -> c_int { give(result, uniform()) }

@@ -43,13 +43,16 @@ pub struct Barrier {
 export! {
     fn pthread_cond_init(condition: &Condition, attributes: Option<&libc::pthread_condattr_t>) -> Status {
         condition.clock.set(CLOCK_REALTIME);
+        let Some(attributes) = attributes else { return 0 };
         // SAFETY: reads the attributes, and writes the clock.
-        attributes.map_or(0, |attributes| unsafe { libc::pthread_condattr_getclock(attributes, condition.clock.as_ptr()) })
+        unsafe { libc::pthread_condattr_getclock(attributes, condition.clock.as_ptr()) }
     }
 
     fn pthread_cond_destroy() -> Status { 0 }
 
-    fn pthread_cond_clockwait(condition: &Condition, mutex: &Mutex, clock: clockid_t, time: Option<&timespec>) -> Status {
+    fn pthread_cond_clockwait(
+        condition: &Condition, mutex: &Mutex, clock: clockid_t, time: Option<&timespec>
+    ) -> Status {
         // A signal sent without the mutex can get lost just here.
         run::point(HEAVY);
         cancellation_point();

@@ -93,11 +93,12 @@ export! {
         let exception = malloc::new(Exception { class: 0, discard, private: [0; 6] });
         // SAFETY: the runtime's frames on this stack own nothing.
         unsafe { _Unwind_ForcedUnwind(exception, stop, 0) };
-        give_up("the stack of a thread that exits cannot be unwound; build the program with unwind tables".into())
+        give_up("cannot unwind the stack of a thread that exits; build with unwind tables".into())
     }
 
     fn __pthread_register_cancel(cleanup: &mut Cleanup) {
-        cleanup.outer = std::mem::replace(&mut world().threads.running().cleanup, &raw const *cleanup as usize);
+        let innermost = &mut world().threads.running().cleanup;
+        cleanup.outer = std::mem::replace(innermost, &raw const *cleanup as usize);
     }
 
     fn __pthread_unregister_cancel(cleanup: &Cleanup) {

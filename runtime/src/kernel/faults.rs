@@ -134,9 +134,9 @@ extern "C" fn tick(_: c_int, _: &libc::siginfo_t, _: &mut libc::ucontext_t) {
     let (seconds, threads) = (SECONDS.fetch_add(1, Relaxed) + 1, &mut world().threads);
     if seconds >= if threads.alive > 1 { PATIENCE_AMONG_THREADS } else { PATIENCE_ALONE } {
         give_up(format!(
-            "thread {} has been in a loop for {seconds} s without any call that fcssc can see. If it spins \
-             until another thread acts, build with `fcssc cc --preempt`, or call sched_yield in the loop; if it \
-             is a long computation, call smc_set from time to time",
+            "thread {} has been in a loop for {seconds} s without any call that fcssc can see. If it \
+             spins until another thread acts, build with `fcssc cc --preempt`, or call sched_yield in the \
+             loop; if it is a long computation, call smc_set from time to time",
             threads.running().number
         ));
     }

@@ -64,8 +64,8 @@ pub fn map(
         );
     } else if flags & libc::MAP_DENYWRITE != 0 {
         give_up(
-            "the program loads a library (dlopen) after its first draw, event or thread, and fcssc cannot undo \
-             that; load it earlier, link with it, or use --native"
+            "the program loads a library (dlopen) after its first draw, event or thread, and fcssc cannot \
+             undo that; load it earlier, link with it, or use --native"
                 .into(),
         );
     }

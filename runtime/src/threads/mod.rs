@@ -212,5 +212,9 @@ impl Threads {
             self.all[slot as usize].timed_out = true;
             self.wake(slot);
         }
+        // Among many threads, the stack of the next to wake has long left the cache.
+        if let Some((_, next)) = self.timers.first() {
+            crate::machine::prefetch_stack(self.all[next as usize].stack_pointer);
+        }
     }
 }

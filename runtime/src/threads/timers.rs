@@ -1,62 +1,67 @@
-//! A binary heap of wake-up times that knows where each thread's entry is, so that it can be cancelled.
+//! The wake-up times, as a tournament tree with one leaf for each slot.
+//!
+//! Unlike in a heap, the path of an update is known beforehand and takes no branch, so a level costs
+//! only a few cycles.
 
 use super::Slot;
+use super::stacks::MOST_THREADS;
 use crate::time::Time;
 
-const NONE: u32 = u32::MAX;
+const SLOT_BITS: u32 = MOST_THREADS.ilog2();
+const UNSET: u128 = u128::MAX;
 
+const _: () = assert!(MOST_THREADS.is_power_of_two() && Time::BITS + SLOT_BITS <= u128::BITS);
+
+/// Node `i` holds the earlier of nodes `2i` and `2i + 1`: a time, with its slot in the low bits.
 #[derive(Clone, Default)]
-pub struct Timers {
-    heap: Vec<(Time, Slot)>,
-    places: Vec<u32>,
-}
+pub struct Timers(Vec<u128>);
 
 impl Timers {
     pub fn copy_from(&mut self, source: &Self) {
-        self.heap.clone_from(&source.heap);
-        self.places.clone_from(&source.places);
+        self.0.clone_from(&source.0);
     }
 
     pub fn first(&self) -> Option<(Time, Slot)> {
-        self.heap.first().copied()
+        let &entry = self.0.get(1).filter(|&&entry| entry != UNSET)?;
+        Some((Time::unpack(entry >> SLOT_BITS), entry as Slot % MOST_THREADS as Slot))
     }
 
     pub fn set(&mut self, slot: Slot, time: Time) {
-        if self.places.len() <= slot as usize {
-            self.places.resize(slot as usize + 1, NONE);
+        while self.leaves() <= slot as usize {
+            self.grow();
         }
-        self.heap.push((time, slot));
-        self.rise(self.heap.len() - 1, (time, slot));
+        self.update(slot, time.pack() << SLOT_BITS | u128::from(slot));
     }
 
     pub fn cancel(&mut self, slot: Slot) {
-        let Some(place) = self.places.get_mut(slot as usize).filter(|place| **place != NONE) else { return };
-        let mut gap = std::mem::replace(place, NONE) as usize;
-        let last = self.heap.pop().expect("a thread with a place has an entry");
-        if gap == self.heap.len() {
-            return;
+        if self.0.get(self.leaves() + slot as usize).is_some_and(|&entry| entry != UNSET) {
+            self.update(slot, UNSET);
         }
-        // The gap sinks all the way, which takes no branch that is hard to predict.
-        while let Some(left) = self.heap.get(2 * gap + 1) {
-            let right_is_earlier =
-                self.heap.get(2 * gap + 2).is_some_and(|right| right.0.key() < left.0.key());
-            let child = 2 * gap + 1 + usize::from(right_is_earlier);
-            self.put(gap, self.heap[child]);
-            gap = child;
-        }
-        self.rise(gap, last);
     }
 
-    fn rise(&mut self, mut gap: usize, entry: (Time, Slot)) {
-        while gap > 0 && entry.0.key() < self.heap[(gap - 1) / 2].0.key() {
-            self.put(gap, self.heap[(gap - 1) / 2]);
-            gap = (gap - 1) / 2;
-        }
-        self.put(gap, entry);
+    fn leaves(&self) -> usize {
+        self.0.len() / 2
     }
 
-    fn put(&mut self, place: usize, entry: (Time, Slot)) {
-        self.heap[place] = entry;
-        self.places[entry.1 as usize] = place as u32;
+    fn update(&mut self, slot: Slot, mut entry: u128) {
+        let mut node = self.leaves() + slot as usize;
+        while node > 1 {
+            let sibling = self.0[node ^ 1];
+            self.0[node] = entry;
+            entry = std::hint::select_unpredictable(sibling < entry, sibling, entry);
+            node /= 2;
+        }
+        self.0[1] = entry;
+    }
+
+    /// Makes the present tree the left half of one twice as wide.
+    #[cold]
+    fn grow(&mut self) {
+        let mut wider = vec![UNSET; (2 * self.0.len()).max(2)];
+        for (node, &entry) in self.0.iter().enumerate().skip(1) {
+            wider[node + (1 << node.ilog2())] = entry;
+        }
+        wider[1] = self.0.get(1).copied().unwrap_or(UNSET);
+        self.0 = wider;
     }
 }
