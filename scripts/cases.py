@@ -69,6 +69,10 @@ def normal_tail(level: float, variance: float) -> float:
     return math.erfc(level / math.sqrt(2 * variance)) / 2
 
 
+def poisson_below(count: int, mean: float) -> float:
+    return sum(math.exp(-mean) * mean**k / math.factorial(k) for k in range(count))
+
+
 def shocks(damage: int) -> list[tuple[int, float]]:
     harms = {0: 0.85, 1: 0.08, 3: 0.04, 6: 0.02, 10: 0.01}
     return [(damage + harm, chance) for harm, chance in harms.items()]
@@ -100,6 +104,7 @@ REFERENCE = [
 ]
 
 FURTHER = [
+    Case("deadline", "deadline", "!F<=60s done", poisson_below(20, 60)),
     Case("insurer", "insurer", "F capital<0", ruin(50, 70, 1.5)),
     Case("intrusion", "intrusion", "F breach", reach(intrusion, 10, 300)),
     Case("watchdog", "watchdog", "F reboot", reach(streak(math.exp(-0.1 / 0.035)), 7, 200)),

@@ -37,6 +37,7 @@ fn learns_hidden_state_behind_symbols() {
 #[test]
 fn learns_rarity_that_lies_in_timing() {
     assert_finds("pipeline", "F<=0.5s done", "", 2.691144e-10);
+    assert_finds("deadline", "!F<=60s done", "", 6.351918e-10);
     assert_finds("watchdog", "F reboot", "", 3.770169e-7);
 }
 

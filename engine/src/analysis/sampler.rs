@@ -43,7 +43,8 @@ impl Sampler {
     pub fn samples(&self) -> Samples {
         match self {
             Self::Plain(_) => Samples::Plain,
-            Self::Split(_) | Self::CrossEntropy(_) => Samples::Sparse,
+            Self::Split(_) => Samples::Trees,
+            Self::CrossEntropy(_) => Samples::Tilted,
             Self::Ams(_) | Self::Fixed(_) => Samples::Repeats,
         }
     }

@@ -129,7 +129,11 @@ impl Inquiry {
                     "a few samples carry the sum (the largest is {:.0}% of it)",
                     100.0 * tally.largest_share()
                 ),
-                false => format!("the samples are worth only {:.0} hits", tally.effective_hits()),
+                false => format!(
+                    "its {} samples are worth only {:.0} hits",
+                    tally.samples(),
+                    tally.effective_hits()
+                ),
             });
         let effect = if baseless {
             "only the plain runs bound it from above"

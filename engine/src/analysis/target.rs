@@ -14,6 +14,8 @@ const COARSE_ABS_ERROR: f64 = 0.005;
 /// the variance. Neutron transport codes have long used the second test, with this limit.
 const MIN_EFFECTIVE_HITS: f64 = 100.0;
 pub(super) const MAX_VARIANCE_OF_VARIANCE: f64 = 0.1;
+/// A route that cross-entropy missed shows only in the few runs that try random tilts.
+const MIN_TILTED_RUNS: f64 = 2000.0;
 /// A test looks at its interval after every batch, so each look gets only this part of the error.
 const ERROR_PER_LOOK: f64 = 0.05;
 /// Without `--indifference`, a test gives up when it knows the probability to this part of the threshold.
@@ -27,8 +29,10 @@ const SHARD_MARGIN: f64 = 1.25;
 pub(super) enum Samples {
     /// Single runs, with exact intervals.
     Plain,
-    /// One weighted tree or run each, most of which miss.
-    Sparse,
+    /// Splitting trees, most of which miss.
+    Trees,
+    /// Runs weighted by their likelihood ratios.
+    Tilted,
     /// Whole estimates, most of which are near the truth.
     Repeats,
 }
@@ -38,7 +42,7 @@ impl Samples {
     pub fn least_hits(self) -> f64 {
         match self {
             Self::Plain => 0.0,
-            Self::Sparse => MIN_EFFECTIVE_HITS,
+            Self::Trees | Self::Tilted => MIN_EFFECTIVE_HITS,
             Self::Repeats => MIN_EFFECTIVE_HITS / 5.0,
         }
     }
@@ -137,9 +141,13 @@ impl Target {
 
     /// Whether the samples are many and even enough for their interval to be believed.
     pub fn is_sound(&self, tally: &Tally) -> bool {
+        // Shards carry unequal parts of the whole's variance, so they gain far less than their number.
+        let unevenness = MAX_VARIANCE_OF_VARIANCE * (0.1 / self.share).max(1.0);
+        let least_samples = if self.samples == Samples::Tilted { MIN_TILTED_RUNS } else { 0.0 };
         self.samples == Samples::Plain
             || tally.effective_hits() >= (self.samples.least_hits() * self.share).max(10.0)
-                && tally.variance_of_variance() * self.share <= MAX_VARIANCE_OF_VARIANCE
+                && tally.variance_of_variance() <= unevenness
+                && tally.samples() as f64 >= least_samples * self.share
     }
 
     pub fn standing(&self, tally: &Tally) -> Standing {

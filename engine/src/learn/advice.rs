@@ -102,7 +102,7 @@ pub(super) fn obstacle(climbs: &[Climb], goal: &Goal, senses: &Senses) -> String
     };
     let mut remedy = "on the way from there".to_owned();
     let place = match (&terms.inputs()[..], climb.rungs.first().zip(climb.rungs.last())) {
-        (_, None) => "what every run shows".to_owned(),
+        (_, None) => "the usual events".to_owned(),
         ([], Some((_, top))) => format!("`{}`", climb.symbol(top)),
         (inputs, Some((bottom, top))) => {
             let [first, last] = [bottom, top].map(|rung| climb.value(&inputs[0], rung));

@@ -143,7 +143,7 @@ impl Explorer<'_> {
     }
 }
 
-/// Ladders along new symbols and along the variables. The first attempt leaves out the directions in
+/// Ladders along new symbols, the time and the variables. The first attempt leaves out the directions in
 /// which all plain runs get equally far, which are mostly hard limits.
 fn plans(terrain: &Terrain, attempt: u32) -> Vec<Plan> {
     let variables = terrain.variables();
@@ -151,8 +151,10 @@ fn plans(terrain: &Terrain, attempt: u32) -> Vec<Plan> {
     if attempt > 0 || terrain.is_open(&Input::Index, 1.0) {
         plans.extend(both_tempers(Axis::along(Input::Index, 1.0)));
     }
+    // A deadline is missed, or met, by many steps that are each a little slow, or quick.
+    let timed = terrain.is_open(&Input::Time, 1.0).then_some(&Input::Time);
     let mut together = Vec::new();
-    for input in variables {
+    for input in timed.into_iter().chain(variables) {
         let (drift, swing) = (terrain.drift(input), terrain.swing(input));
         let is_open = |sign| terrain.is_open(input, sign);
         // What is unusual about a quantity that drifts is being ahead of its time, or behind it.
@@ -168,7 +170,9 @@ fn plans(terrain: &Terrain, attempt: u32) -> Vec<Plan> {
                 );
             }
         }
-        together.extend(terms(if swing > 0.0 { forward / swing } else { forward }));
+        if *input != Input::Time {
+            together.extend(terms(if swing > 0.0 { forward / swing } else { forward }));
+        }
     }
     plans.truncate(MAX_LADDERS << attempt);
     if variables.len() > 1 {

@@ -96,13 +96,14 @@ fn glimpse(mut judge: Judge, seed: u64, system: &mut dyn System) -> Result<Glimp
     }
     let effort = (system.effort() - began).max(1);
 
-    let names = system.names();
+    let (names, time) = (system.names(), judge.event().time);
     let shown = names.variables.shown();
     let mut ranges: BTreeMap<_, _> = shown
         .filter_map(|(name, id)| Some((Input::Variable(name.to_owned()), *variables.get(id.index())?)))
         .collect();
     ranges.insert(Input::Distance, distance.unwrap_or_default());
     ranges.insert(Input::Index, Range { high: judge.event().index as f64, ..Range::default() });
+    ranges.insert(Input::Time, Range { last: time, high: time, ..Range::default() });
     ranges.retain(|_, range| *range != Range::default());
     let (mut alphabet, mut places) = (Vec::new(), BTreeMap::new());
     let sequence = symbols.into_iter().map(|symbol| {

@@ -1,0 +1,15 @@
+/* Twenty tasks in a row, each of which takes an exponential time with a mean of one second.
+ *
+ * Exact: !F<=60s done   6.351918e-10
+ */
+#include <math.h>
+#include <smc_emit.h>
+
+int main(void) {
+    for (int task = 0; task < 20; task++) {
+        smc_advance(-log(1 - smc_uniform()));
+        smc_emit("task");
+    }
+    smc_emit("done");
+    return 0;
+}
