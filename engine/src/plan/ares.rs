@@ -77,13 +77,21 @@ pub fn shorten(planner: &Planner, seeds: &mut Rng, crew: &mut Crew<'_>, best: &m
     Ok(())
 }
 
-/// The same motion in one step less: a step from the middle is left out, and the others do more.
+/// The same total of each action in one step less: the middle step is left out, and the others make
+/// up for it as far as their bounds allow.
 fn hurried(steps: &[Actions]) -> Vec<Actions> {
-    let boost = steps.len() as f64 / (steps.len() - 1) as f64;
-    let harder = |fraction: f64| (MIDDLE + boost * (fraction - MIDDLE)).clamp(0.0, 1.0);
     let (before, rest) = steps.split_at(steps.len() / 2);
-    let kept = before.iter().chain(&rest[1..]);
-    kept.map(|step| step.iter().map(|(name, fraction)| (name, harder(fraction))).collect()).collect()
+    let mut owed: Vec<_> = rest[0].fractions.iter().map(|fraction| fraction - MIDDLE).collect();
+    let make_up = |step: &Actions| {
+        let mut fractions = step.fractions.to_vec();
+        for (fraction, owed) in fractions.iter_mut().zip(&mut owed) {
+            let wanted = *fraction + *owed;
+            *fraction = wanted.clamp(0.0, 1.0);
+            *owed = wanted - *fraction;
+        }
+        Actions { names: step.names.clone(), fractions: fractions.into() }
+    };
+    before.iter().chain(&rest[1..]).map(make_up).collect()
 }
 
 fn search(planner: &Planner, clones: &[Plan], horizon: usize, seeds: &mut Rng) -> Search {

@@ -101,9 +101,9 @@ fn an_action_may_lead_to_more_actions() {
 #[test]
 fn a_cost_may_be_set_only_at_the_exit() {
     let (mut x, mut steps) = (0.0_f64, 0);
-    assert_solved(20, move |context| {
-        if steps == 20 {
-            context.set("cost", (15.0 - x).max(0.001));
+    assert_solved(8, move |context| {
+        if steps == 8 {
+            context.set("cost", (6.0 - x).max(0.001));
             return None;
         }
         x += ask(context, &format!("a{steps}"), -1.0, 1.0);

@@ -136,7 +136,7 @@ impl Answer {
             answer,
             status: status.to_owned(),
             tone: if self.status == Status::Converged { Tone::Good } else { tone },
-            details: vec![self.headline()],
+            details: self.headline().split("   ").map(|part| part.trim().to_owned()).collect(),
             caveats: self.reason_for_stopping().map(str::to_owned).into_iter().collect(),
             warnings: self.warnings.clone(),
             facts: vec![("Search", self.account())],

@@ -132,10 +132,11 @@ fn prepare(
     seed: u64,
     workers: &mut dyn Workers,
 ) -> Result<Planner, Halt> {
+    let planner = Planner::new(problem.clone(), seed, workers)?;
     // Of the checks, only that runs repeat matters here; any goal that lets them go on a while will do.
     let goal = Goal::new(options::property("F<=100 crash")?.formula);
     preflight::check(program, &goal, seed, workers)?;
-    Planner::new(problem.clone(), seed, workers)
+    Ok(planner)
 }
 
 fn foreseen_generator(program: &Program, problem: &Problem) -> Option<Warning> {
