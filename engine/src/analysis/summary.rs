@@ -13,6 +13,7 @@ const FEWEST_EFFECTIVE_HITS: f64 = 10.0;
 /// The confidence with which plain runs, and the factor by which an estimate that was set aside, contradict a result.
 const CONTRADICTION: f64 = 0.9999;
 const DISCORD: f64 = 4.0;
+const HEAVY_TAIL: f64 = 0.6;
 
 impl Inquiry {
     pub fn conclusion(&self, question: &Question, halt: Option<&Halt>) -> Conclusion {
@@ -36,6 +37,11 @@ impl Inquiry {
         }
         if let Some(Sampler::CrossEntropy(sampler)) = &self.sampler {
             warnings.extend(sampler.warning(&self.tally));
+        }
+        if !met && tally.tail_shape() > HEAVY_TAIL && self.samples == Samples::Trees {
+            let message = "single steps carry runs far toward the target, and splitting converges slowly on that; emit \
+                           events within long steps, or name their draws and use `--method ce`";
+            warnings.push(Warning::new("heavy-tail", message));
         }
         if tally.open() > 0 {
             let message = format!(

@@ -14,6 +14,10 @@ const COARSE_ABS_ERROR: f64 = 0.005;
 /// the variance. Neutron transport codes have long used the second test, with this limit.
 const MIN_EFFECTIVE_HITS: f64 = 100.0;
 pub(super) const MAX_VARIANCE_OF_VARIANCE: f64 = 0.1;
+/// Beyond this shape of their tail, ten times as many are needed for each further step. Such samples
+/// look even, and too low, for most of the time between two large ones.
+const LIGHT_TAIL: f64 = 0.48;
+const TAIL_PER_DECADE: f64 = 0.1;
 /// A route that cross-entropy missed shows only in the few runs that try random tilts.
 const MIN_TILTED_RUNS: f64 = 2000.0;
 /// A test looks at its interval after every batch, so each look gets only this part of the error.
@@ -143,9 +147,10 @@ impl Target {
     pub fn is_sound(&self, tally: &Tally) -> bool {
         // Shards carry unequal parts of the whole's variance, so they gain far less than their number.
         let unevenness = MAX_VARIANCE_OF_VARIANCE * (0.1 / self.share).max(1.0);
+        let heaviness = libm::pow(10.0, (tally.tail_shape() - LIGHT_TAIL).max(0.0) / TAIL_PER_DECADE);
         let least_samples = if self.samples == Samples::Tilted { MIN_TILTED_RUNS } else { 0.0 };
         self.samples == Samples::Plain
-            || tally.effective_hits() >= (self.samples.least_hits() * self.share).max(10.0)
+            || tally.effective_hits() >= (self.samples.least_hits() * heaviness * self.share).max(10.0)
                 && tally.variance_of_variance() <= unevenness
                 && tally.samples() as f64 >= least_samples * self.share
     }

@@ -6,38 +6,76 @@ use crate::Recipe;
 use crate::logic::Outcome;
 use crate::stats::student_quantile;
 
-/// The first four power sums of samples that are not negative. They are kept relative to the
-/// largest sample, since the fourth power of 1e-100 is not a double.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+/// How many of the largest samples show the shape of the tail, and the least that say anything.
+const TAIL: usize = 96;
+const SHORTEST_TAIL: usize = 8;
+/// A tail as heavy as 1 would have no mean.
+const HEAVIEST_TAIL: f64 = 0.85;
+
+/// What is kept of samples that are not negative.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 struct Sums {
-    largest: f64,
+    /// Those above 0.
+    count: u64,
+    /// The largest first.
+    largest: Vec<f64>,
+    /// The first four power sums. They are relative to the largest sample, since the fourth power
+    /// of 1e-100 is not a double.
     powers: [f64; 4],
 }
 
 impl Sums {
     fn add(&mut self, sample: f64) {
-        self.merge(&Self { largest: sample, powers: [1.0; 4] });
+        if sample > 0.0 {
+            self.absorb(1, &[sample], [1.0; 4]);
+        }
     }
 
     fn merge(&mut self, other: &Self) {
-        if other.largest == 0.0 {
-            return;
+        if other.count > 0 {
+            self.absorb(other.count, &other.largest, other.powers);
         }
-        let largest = self.largest.max(other.largest);
+    }
+
+    fn absorb(&mut self, count: u64, largest: &[f64], powers: [f64; 4]) {
+        let scale = self.scale().max(largest[0]);
+        let (our_step, their_step) = (self.scale() / scale, largest[0] / scale);
         let (mut ours, mut theirs) = (1.0, 1.0);
-        for (sum, other_sum) in self.powers.iter_mut().zip(other.powers) {
-            ours *= self.largest / largest;
-            theirs *= other.largest / largest;
+        for (sum, other_sum) in self.powers.iter_mut().zip(powers) {
+            (ours, theirs) = (ours * our_step, theirs * their_step);
             *sum = *sum * ours + other_sum * theirs;
         }
-        self.largest = largest;
+        self.count += count;
+        for &sample in largest {
+            self.largest.insert(self.largest.partition_point(|&known| known >= sample), sample);
+            self.largest.truncate(TAIL);
+        }
+    }
+
+    fn scale(&self) -> f64 {
+        self.largest.first().copied().unwrap_or(0.0)
+    }
+
+    /// Hill's estimate of the shape of a Pareto tail, which has no variance from 1/2 up; and the sum,
+    /// relative to the largest sample, that such a tail holds beyond the reach of this many samples.
+    fn tail(&self) -> (f64, f64) {
+        let length = self.largest.len().min(self.count as usize / 6);
+        if length < SHORTEST_TAIL {
+            return (0.0, 0.0);
+        }
+        let (above, threshold) = (&self.largest[..length - 1], self.largest[length - 1]);
+        let shape =
+            above.iter().map(|sample| libm::log(sample / threshold)).sum::<f64>() / above.len() as f64;
+        let shape = shape.min(HEAVIEST_TAIL);
+        (shape, threshold / self.scale() * libm::pow(length as f64, shape) * shape / (1.0 - shape))
     }
 
     /// The gamma interval of Fay and Feuer (1997) for a weighted count. Its upper end allows for
     /// one more large sample than was seen, which is where plain normal intervals fall short. They
-    /// add the largest sample; this adds one of the size that carries the variance.
+    /// add the largest sample; this adds one of the size that carries the variance, or what the tail
+    /// still hides if that is more. A heavy tail can look light for a long time between two large samples.
     fn interval(&self, samples: u64, confidence: f64) -> [f64; 2] {
-        if self.largest == 0.0 || samples < 2 {
+        if self.count == 0 || samples < 2 {
             return [0.0, 1.0];
         }
         let count = samples as f64;
@@ -47,9 +85,9 @@ impl Sums {
         // Wilson and Hilferty's approximation of a gamma quantile.
         let gamma = |mean: f64, variance: f64, quantile: f64| {
             let spread = variance.sqrt() / mean / 3.0;
-            (mean * (1.0 - spread * spread + quantile * spread).max(0.0).powi(3)) * self.largest / count
+            (mean * (1.0 - spread * spread + quantile * spread).max(0.0).powi(3)) * self.scale() / count
         };
-        let extra = cubes / squares;
+        let extra = (cubes / squares).max(self.tail().1);
         [gamma(sum, variance, -quantile), gamma(sum + extra, variance + extra * extra, quantile)]
             .map(|end| end.min(1.0))
     }
@@ -59,7 +97,6 @@ impl Sums {
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Tally {
     samples: u64,
-    hits: u64,
     open: u64,
     /// The weight that satisfied the property.
     satisfied: Sums,
@@ -73,7 +110,6 @@ impl Tally {
     /// runs that ended undecided. For a plain run each is 0 or 1.
     pub fn add(&mut self, satisfied: f64, undecided: f64) {
         self.samples += 1;
-        self.hits += u64::from(satisfied > 0.0);
         self.open += u64::from(undecided > 0.0);
         self.satisfied.add(satisfied);
         self.possible.add(satisfied + undecided);
@@ -90,7 +126,6 @@ impl Tally {
 
     pub fn merge(&mut self, other: &Self) {
         self.samples += other.samples;
-        self.hits += other.hits;
         self.open += other.open;
         self.satisfied.merge(&other.satisfied);
         self.possible.merge(&other.possible);
@@ -105,7 +140,7 @@ impl Tally {
 
     /// How many samples had satisfying weight.
     pub fn hits(&self) -> u64 {
-        self.hits
+        self.satisfied.count
     }
 
     /// How many samples had undecided weight.
@@ -127,7 +162,7 @@ impl Tally {
     }
 
     fn mean_of(&self, sums: &Sums) -> f64 {
-        sums.powers[0] * sums.largest / self.samples.max(1) as f64
+        sums.powers[0] * sums.scale() / self.samples.max(1) as f64
     }
 
     /// An asymptotic interval, whose upper end counts undecided weight as satisfying.
@@ -144,19 +179,24 @@ impl Tally {
     /// How many equal samples would be as informative as the unequal ones that hit.
     pub fn effective_hits(&self) -> f64 {
         let [sum, squares, ..] = self.satisfied.powers;
-        if self.hits == 0 { 0.0 } else { sum * sum / squares }
+        if self.hits() == 0 { 0.0 } else { sum * sum / squares }
     }
 
     /// The part of the sum that comes from the largest sample.
     pub fn largest_share(&self) -> f64 {
-        if self.hits == 0 { 0.0 } else { 1.0 / self.satisfied.powers[0] }
+        if self.hits() == 0 { 0.0 } else { 1.0 / self.satisfied.powers[0] }
+    }
+
+    /// How slowly the largest samples fall off. From 1/2 up they seem to have no variance.
+    pub fn tail_shape(&self) -> f64 {
+        self.satisfied.tail().0
     }
 
     /// The squared relative error of the estimated variance. It is near 1 when one sample carries
     /// the variance, and then the interval cannot be believed.
     pub fn variance_of_variance(&self) -> f64 {
         let [_, squares, _, fourths] = self.satisfied.powers;
-        if self.hits == 0 { 1.0 } else { fourths / (squares * squares) }
+        if self.hits() == 0 { 1.0 } else { fourths / (squares * squares) }
     }
 }
 
@@ -181,6 +221,21 @@ mod tests {
         let covered = (0..2000).filter(|_| covers(sampled(&mut rng, 200, 1e-3).interval(0.95))).count();
         // Three standard deviations below 95% of 2000.
         assert!(covered >= 1871, "{covered} of 2000");
+    }
+
+    #[test]
+    fn intervals_cover_a_tail_that_has_no_variance() {
+        let mut rng = Rng::new(6);
+        let mut covers = || {
+            // Pareto samples of shape 2/3, whose mean is three times their least.
+            let mut tally = Tally::default();
+            (0..1000).for_each(|_| tally.add(1e-3 * libm::exp(rng.exponential() * 2.0 / 3.0), 0.0));
+            let [low, high] = tally.interval(0.95);
+            low <= 3e-3 && 3e-3 <= high
+        };
+        let covered = (0..1000).filter(|_| covers()).count();
+        // Three standard deviations below 95% of 1000.
+        assert!(covered >= 929, "{covered} of 1000");
     }
 
     #[test]

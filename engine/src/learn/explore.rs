@@ -18,6 +18,8 @@ const MAX_LADDERS: usize = 32;
 /// A hasty ladder finds ways that leave time to spare; a patient one, those that first lose ground.
 const HASTY: u64 = 4;
 const PATIENT: u64 = 200;
+/// A steep ladder has at least this many rungs in the length of a plain run.
+const STEEP_RUNGS: u64 = 16;
 /// How far below the likeliest known way, as a log, another is still followed.
 const MARGIN: f64 = 7.0;
 /// How many of the counts of symbols a score may take.
@@ -63,6 +65,7 @@ impl Explorer<'_> {
             axes: Vec::new(),
             size: 24 << attempt,
             patience: PATIENT * scale,
+            steep: false,
             max_tries: 20_000 * scale,
             max_effort: (400 * terrain.effort()).max(2_000_000) * scale,
             depth: DEEPEST,
@@ -95,6 +98,15 @@ impl Explorer<'_> {
         let max_effort = template.max_effort / (plans.len() as u64 / 2).isqrt().max(1);
         let mut ladders: Vec<Ladder> =
             plans.iter().map(|plan| Ladder { max_effort, ..ladder(plan) }).collect();
+        let steep =
+            own.iter().chain(&plans).filter(|(axis, patient)| !patient && !matches!(axis, Axis::Novelty));
+        let patience = terrain.events() / STEEP_RUNGS + 1;
+        ladders.extend(steep.map(|plan| Ladder {
+            max_effort: max_effort / 2,
+            patience,
+            steep: true,
+            ..ladder(plan)
+        }));
         // A goal may need one thing first, and then another.
         let axes: Vec<Axis> =
             own.into_iter().chain(plans).filter(|(_, patient)| *patient).map(|(axis, _)| axis).collect();

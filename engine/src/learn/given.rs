@@ -23,6 +23,7 @@ impl Split {
         let ladder = Ladder {
             axes,
             size: 200,
+            steep: false,
             patience: 10_000,
             max_tries: 200_000,
             max_effort: 200_000_000,

@@ -21,6 +21,8 @@ pub(super) const DEEPEST: f64 = -680.0;
 const FALL: f64 = 2.5;
 /// A ladder ends when what is left on it is this small a part of what has hit.
 const NEGLIGIBLE: f64 = 0.01;
+const PROBES: usize = 16;
+const STEEP_PROBES: usize = 128;
 /// Nodes for each state of a rung, after which failing runs leave no more.
 const NODES_PER_STATE: usize = 300;
 
@@ -32,6 +34,9 @@ pub(super) struct Ladder {
     pub size: usize,
     /// Events that a run gets in any case before it is given up for being slow.
     pub patience: u64,
+    /// A steep ladder takes rungs that few runs reach, and gives runs no more than its patience. It
+    /// finds the way where events are scarce, and each has to gain much.
+    pub steep: bool,
     /// The runs from one rung after which its axis is stuck.
     pub max_tries: u64,
     pub max_effort: u64,
@@ -88,7 +93,11 @@ impl Job for Ladders {
             states: vec![State { fork: Fork::at_start(start), node: START, height: f64::NEG_INFINITY }],
             log_probability: 0.0,
             hit_probability: 0.0,
-            pace: Pace { patience: u64::MAX, spacing: 1, usual: 0 },
+            pace: Pace {
+                patience: if ladder.steep { ladder.patience } else { u64::MAX },
+                spacing: 1,
+                usual: 0,
+            },
             deadline: began.saturating_add(ladder.max_effort),
             climb: Climb { axes: ladder.axes.clone(), ..Climb::default() },
             system,
@@ -222,10 +231,10 @@ impl Climber<'_> {
         }
     }
 
-    /// The next bar: above `level`, and as high as a quarter of the probes get.
+    /// The next bar: above `level`, and as high as the best few probes get.
     fn probe(&mut self, compass: &mut Compass, level: f64, floor: f64) -> Result<f64, Fault> {
         let (mut heights, mut lengths) = (Vec::new(), Vec::new());
-        for probe in 0..self.ladder.size.min(16) {
+        for probe in 0..if self.ladder.steep { STEEP_PROBES } else { PROBES } {
             let attempt = self.attempt(compass, probe, Aim { bar: f64::INFINITY, floor }, false)?;
             compass.end_probe();
             heights.push(attempt.highest);
@@ -238,7 +247,7 @@ impl Climber<'_> {
             self.pace = Pace { patience: u64::MAX, ..Pace::after(lengths, 0) };
         }
         heights.sort_by(|a, b| b.total_cmp(a));
-        Ok(compass.bar(heights[heights.len() / 4].max(level.next_up()), heights.len()))
+        Ok(compass.bar(heights[heights.len().min(PROBES) / 4].max(level.next_up()), heights.len()))
     }
 
     /// The states that reached the bar, the hits, and the tries that it took.
@@ -283,7 +292,7 @@ impl Climber<'_> {
         let weight = libm::exp(self.log_probability);
         self.recorder.weigh(START, 1.0);
         (first..self.recorder.len()).for_each(|node| self.recorder.weigh(node as u32, weight / tries as f64));
-        if !lengths.is_empty() {
+        if !lengths.is_empty() && !self.ladder.steep {
             self.pace = Pace::after(lengths, self.ladder.patience);
         }
         Ok((reached, hits, tries))

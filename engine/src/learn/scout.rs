@@ -151,6 +151,11 @@ impl Terrain {
         self.glimpses.iter().map(|glimpse| glimpse.effort).sum::<u64>() / self.glimpses.len() as u64
     }
 
+    /// Of one run, on average.
+    pub fn events(&self) -> u64 {
+        self.glimpses.iter().map(|glimpse| glimpse.events).sum::<u64>() / self.glimpses.len() as u64
+    }
+
     /// Takes note of the variables among `inputs`.
     pub fn discover<'a>(&mut self, inputs: impl IntoIterator<Item = &'a Input>) {
         self.variables
