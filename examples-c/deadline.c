@@ -2,12 +2,11 @@
  *
  * Exact: !F<=60s done   6.351918e-10
  */
-#include <math.h>
 #include <smc_emit.h>
 
 int main(void) {
     for (int task = 0; task < 20; task++) {
-        smc_advance(-log(1 - smc_uniform()));
+        smc_advance(smc_exponential("duration", 1));
         smc_emit("task");
     }
     smc_emit("done");

@@ -37,8 +37,17 @@ fn learns_hidden_state_behind_symbols() {
 #[test]
 fn learns_rarity_that_lies_in_timing() {
     assert_finds("pipeline", "F<=0.5s done", "", 2.691144e-10);
-    assert_finds("deadline", "!F<=60s done", "", 6.351918e-10);
     assert_finds("watchdog", "F reboot", "", 3.770169e-7);
+}
+
+#[test]
+fn turns_to_cross_entropy_when_long_delays_give_splitting_a_heavy_tail() {
+    let result = answer("deadline", "!F<=60s done", "--seed 1");
+    assert_eq!((&result["status"], &result["method"]), (&"converged".into(), &"ce".into()), "{result:#}");
+    assert!(
+        (number(&result, "estimate") / 6.351918e-10 - 1.0).abs() < 2.0 * relative_error(&result),
+        "{result:#}"
+    );
 }
 
 #[test]

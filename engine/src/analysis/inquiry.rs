@@ -43,9 +43,9 @@ pub(super) struct Inquiry {
     pub pruned: u64,
     /// That of the splitting trees.
     pub effort: u64,
-    /// How often the score was learned again, and the highest estimate that was set aside for that.
+    /// How often the score was learned again, and a lower bound from the samples set aside for that.
     pub relearned: u32,
-    pub discarded: f64,
+    pub least: f64,
     /// From the preparation.
     pub witness: Option<Recipe>,
     pub shard: Shard,
@@ -77,7 +77,7 @@ impl Inquiry {
             pruned: 0,
             effort: 0,
             relearned: 0,
-            discarded: 0.0,
+            least: 0.0,
             witness: None,
             shard: Shard { index: 0, count: 1 },
             batches: 0,
@@ -143,8 +143,8 @@ impl Inquiry {
             *self = fresh;
         }
         self.prepare(question, workers)?;
-        let target = self.target(question);
         loop {
+            let target = self.target(question);
             if self.needs_relearning() {
                 self.relearn(question, workers)?;
             } else if self.standing(&target) == Standing::Short {

@@ -4,6 +4,7 @@ use super::inquiry::Inquiry;
 use super::prepare::Stream;
 use super::sampler::Sampler;
 use super::steer::LEARNED;
+use super::target::{CONTRADICTION, HEAVY_TAIL};
 use super::{Method, Question};
 use crate::estimate::Tally;
 use crate::estimate::cross_entropy::{CrossEntropy, neglected_draws};
@@ -23,6 +24,9 @@ const ALIKE: f64 = 0.1;
 const STEEP: f64 = 2e-3;
 /// The variance of the variance at which a score is given up.
 const LOPSIDED: f64 = 0.3;
+const MAX_RELEARNING: u32 = 2;
+/// The factor by which an estimate that was set aside may exceed the truth.
+const DISCORD: f64 = 4.0;
 
 impl Inquiry {
     /// A learned score and the estimator that splits by it, unless no way to the goal is found.
@@ -33,7 +37,7 @@ impl Inquiry {
         workers: &mut dyn Workers,
     ) -> Result<Option<(LearnedScore, Split)>, Halt> {
         let mut learner = self.learner(question, goal, workers)?;
-        for attempt in self.relearned..ATTEMPTS {
+        for attempt in self.relearned.saturating_sub(1)..ATTEMPTS {
             if let Some(route) = self.explore(&mut learner, workers, attempt)? {
                 return self.learn(learner, workers, route).map(Some);
             }
@@ -78,6 +82,7 @@ impl Inquiry {
             model: question.model.clone(),
             filter: question.filter.kind(),
             threads: question.threads,
+            scale: f64::from(1 + 2 * self.relearned),
             seed: derive_seed(Stream::Learning.seed(question), self.relearned.into()),
         };
         let learner = Learner::new(workers, goal, options)?;
@@ -152,19 +157,24 @@ impl Inquiry {
         let Some(Sampler::Split(split)) = &self.sampler else { return false };
         let (tally, hits) = (&self.tally, self.tally.hits() as f64);
         let lopsided = tally.variance_of_variance() > LOPSIDED && tally.effective_hits() < hits / 20.0;
-        let allowed =
-            self.shard.count == 1 && self.relearned + 1 < ATTEMPTS && self.score.as_deref() == Some(LEARNED);
-        allowed && (self.pruned > 0 || self.effort > split.tree_limit() && (lopsided || hits == 0.0))
+        // A tail that stays heavy under a second score is the program's own.
+        let heavy =
+            self.relearned == 0 && tally.tail_shape() > HEAVY_TAIL && tally.effective_hits() < hits / 5.0;
+        let allowed = self.shard.count == 1
+            && self.relearned < MAX_RELEARNING
+            && self.score.as_deref() == Some(LEARNED);
+        allowed && (self.pruned > 0 || self.effort > split.tree_limit() && (lopsided || heavy || hits == 0.0))
     }
 
-    /// Learns again, more thoroughly, and starts the sampling afresh. Cut short, it changes nothing.
+    /// Prepares another sampler, more thoroughly, and starts afresh. Cut short, it changes nothing.
     pub fn relearn(&mut self, question: &Question, workers: &mut dyn Workers) -> Result<(), Halt> {
         let (mut fresh, before) = (self.clone(), workers.events());
         fresh.relearned += 1;
-        let goal = if self.complement { question.goal().negated() } else { question.goal() };
-        if let Some((_, split)) = fresh.learn_score(question, &goal, workers)? {
-            fresh.sampler = Some(Sampler::Split(split));
-            fresh.discarded = fresh.discarded.max(self.tally.mean());
+        if let Some(sampler) = fresh.second_choice(question, workers)? {
+            fresh.adopt(sampler);
+            // By Markov's inequality, even a wild unbiased estimate is seldom many times too high.
+            let least = self.tally.interval(CONTRADICTION)[0].max(self.tally.mean() / DISCORD);
+            fresh.least = fresh.least.max(least);
             fresh.learning_events += std::mem::take(&mut fresh.events);
             (fresh.tally, fresh.pruned, fresh.batches, fresh.effort) = (Tally::default(), 0, 0, 0);
         }
@@ -172,5 +182,23 @@ impl Inquiry {
         fresh.insight.history.clear();
         *self = fresh;
         Ok(())
+    }
+
+    /// Cross-entropy if it finds as much as splitting has, or else splitting by a new score.
+    fn second_choice(
+        &mut self,
+        question: &Question,
+        workers: &mut dyn Workers,
+    ) -> Result<Option<Sampler>, Halt> {
+        let goal = if self.complement { question.goal().negated() } else { question.goal() };
+        if question.method == Method::Auto
+            && self.tally.hits() > 0
+            && let Ok(sampler) =
+                CrossEntropy::prepare(workers, &goal, &Score::Distance, Stream::Sampling.seed(question))?
+            && sampler.profile().probability() >= self.tally.mean() / 2.0
+        {
+            return Ok(Some(self.adopt_tilts(sampler)));
+        }
+        Ok(self.learn_score(question, &goal, workers)?.map(|(_, split)| Sampler::Split(split)))
     }
 }

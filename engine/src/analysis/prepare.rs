@@ -50,13 +50,16 @@ impl Inquiry {
         let before = workers.events();
         let sampler = self.choose(question, workers);
         self.learning_events = workers.events() - before;
-        let sampler = sampler?;
+        self.adopt(sampler?);
+        Ok(())
+    }
+
+    pub fn adopt(&mut self, sampler: Sampler) {
         if self.rule.is_none() {
             self.method = sampler.method();
         }
         self.samples = sampler.samples();
         self.sampler = Some(sampler);
-        Ok(())
     }
 
     fn choose(&mut self, question: &Question, workers: &mut dyn Workers) -> Result<Sampler, Halt> {

@@ -100,6 +100,7 @@ impl Inquiry {
 
     pub fn adopt_tilts(&mut self, sampler: CrossEntropy) -> Sampler {
         self.insight.profile = Some(sampler.profile().clone());
+        (self.score, self.insight.landscape) = (None, None);
         self.insight.tilts = sampler.tilts();
         Sampler::CrossEntropy(sampler)
     }

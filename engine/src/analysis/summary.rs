@@ -2,7 +2,7 @@
 
 use super::inquiry::Inquiry;
 use super::sampler::Sampler;
-use super::target::{MAX_VARIANCE_OF_VARIANCE, Samples, Standing, Target};
+use super::target::{CONTRADICTION, HEAVY_TAIL, MAX_VARIANCE_OF_VARIANCE, Samples, Standing, Target};
 use super::{Conclusion, Estimate, Method, Question, Status};
 use crate::Warning;
 use crate::job::Halt;
@@ -10,10 +10,6 @@ use crate::stats::normal_quantile;
 
 /// With weighted samples worth fewer equal hits than this, only plain runs can give an upper bound.
 const FEWEST_EFFECTIVE_HITS: f64 = 10.0;
-/// The confidence with which plain runs, and the factor by which an estimate that was set aside, contradict a result.
-const CONTRADICTION: f64 = 0.9999;
-const DISCORD: f64 = 4.0;
-const HEAVY_TAIL: f64 = 0.6;
 
 impl Inquiry {
     pub fn conclusion(&self, question: &Question, halt: Option<&Halt>) -> Conclusion {
@@ -101,17 +97,16 @@ impl Inquiry {
     }
 
     /// Whether the steering has plainly failed, however even its samples look: trees were cut back,
-    /// or other runs found far more. By Markov's inequality an unbiased estimate is seldom many
-    /// times too high.
+    /// or other runs found far more.
     fn failure(&self, confidence: f64) -> Option<String> {
         if self.samples == Samples::Plain || self.tally.hits() == 0 {
             return None;
         }
-        let plain = Samples::Plain.interval(&self.survey, CONTRADICTION)[0];
+        let least = Samples::Plain.interval(&self.survey, CONTRADICTION)[0].max(self.least);
         if self.pruned > 0 {
             Some(format!("{} splitting trees grew so large that they were cut back", self.pruned))
-        } else if self.tally.interval(confidence)[1] < plain.max(self.discarded / DISCORD) {
-            Some(format!("earlier runs gave about {:.0e}", self.survey.mean().max(self.discarded)))
+        } else if self.tally.interval(confidence)[1] < least {
+            Some(format!("earlier runs showed at least {least:.1e}"))
         } else {
             None
         }

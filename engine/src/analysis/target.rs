@@ -18,6 +18,10 @@ pub(super) const MAX_VARIANCE_OF_VARIANCE: f64 = 0.1;
 /// look even, and too low, for most of the time between two large ones.
 const LIGHT_TAIL: f64 = 0.48;
 const TAIL_PER_DECADE: f64 = 0.1;
+/// From this shape on, the tail is the reason why sampling is slow.
+pub(super) const HEAVY_TAIL: f64 = 0.6;
+/// The confidence with which earlier samples contradict a result.
+pub(super) const CONTRADICTION: f64 = 0.9999;
 /// A route that cross-entropy missed shows only in the few runs that try random tilts.
 const MIN_TILTED_RUNS: f64 = 2000.0;
 /// A test looks at its interval after every batch, so each look gets only this part of the error.

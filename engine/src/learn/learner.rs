@@ -39,6 +39,8 @@ pub struct Options {
     pub filter: FilterKind,
     pub threads: usize,
     pub seed: u64,
+    /// A factor on the size of the swarms.
+    pub scale: f64,
 }
 
 /// What exploring found.
@@ -66,16 +68,17 @@ pub struct Learner {
     rng: Rng,
     forests: Vec<Forest>,
     effort: u64,
+    scale: f64,
 }
 
 impl Learner {
     /// Looks at some plain runs, and learns a hidden Markov model of their symbols.
     pub fn new(workers: &mut dyn Workers, goal: &Goal, options: Options) -> Result<Self, Halt> {
-        let Options { model, filter, threads, seed } = options;
+        let Options { model, filter, threads, seed, scale } = options;
         let mut rng = Rng::new(seed);
         let terrain = Terrain::scout(workers, goal, rng.next_u64())?;
         let senses = terrain.senses(model, filter, hmm::Options { seed, threads, ..hmm::Options::default() });
-        Ok(Self { goal: goal.clone(), terrain, senses, rng, forests: Vec::new(), effort: 0 })
+        Ok(Self { goal: goal.clone(), terrain, senses, rng, forests: Vec::new(), effort: 0, scale })
     }
 
     pub fn model(&self) -> Option<&Hmm> {
@@ -116,7 +119,7 @@ impl Learner {
         self.forests = route.climbs.into_iter().map(|climb| climb.forest).collect();
         let mut score = self.first_fit();
         let max_effort = (4 * self.effort).max(2000 * self.terrain.effort()).max(5_000_000);
-        let first_size = FIRST_SIZE * f64::from(1 << route.attempt);
+        let first_size = FIRST_SIZE * self.scale * f64::from(1 << route.attempt);
         let mut size = first_size;
         for _ in 0..MAX_ROUNDS {
             let swarm = Swarm { goal: self.goal.clone(), score, size, max_effort, seed: self.rng.next_u64() };

@@ -20,7 +20,7 @@ const CURVATURE_SAMPLE: usize = 2048;
 const WEIGHT_DECAY: f64 = 0.3;
 const OUTPUT_DECAY: f64 = 0.05;
 /// The strength of the prior that an input does not matter, and a linear coefficient's share in it.
-const SPARSITY: f64 = 10.0;
+const SPARSITY: f64 = 40.0;
 const LINEAR_SHARE: f64 = 1.0 / 16.0;
 const LEAST_DAMPING: f64 = 0.03;
 

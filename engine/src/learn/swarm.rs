@@ -17,7 +17,7 @@ use crate::{Fault, Rng, System, derive_seed};
 /// The change of the score that ends a stretch.
 const STEP: f64 = 1.0;
 /// States are drawn by this power of their promise, which gives those that the score underrates a chance.
-const TEMPER: f64 = 0.6;
+const TEMPER: f64 = 0.45;
 /// A stretch that ends with its score down by this much is not followed.
 const LOST: f64 = 7.0;
 /// A generation's most stretches for each effective end.
@@ -27,7 +27,7 @@ const ENOUGH_TRIES: f64 = 100.0;
 /// About how many ends are kept for each effective one.
 const KEPT: f64 = 2.0;
 /// The swarm ends when what is left promises this small a part of what has hit.
-const REMAINDER: f64 = 0.03;
+const REMAINDER: f64 = 0.005;
 /// Successive multiples of it spread evenly over the unit interval, however many there are.
 const GOLDEN_RATIO: f64 = 0.618_033_988_749_894_9;
 
@@ -87,8 +87,10 @@ impl Job for Swarm {
             {
                 break;
             }
-            states =
-                flyer.generation(&states, (self.size * promise / (promise + flyer.probability)).max(4.0))?;
+            states = flyer.generation(
+                &states,
+                (self.size * (promise / (promise + flyer.probability)).sqrt()).max(4.0),
+            )?;
         }
         let Flyer { recorder, probability, system, .. } = flyer;
         Ok(Flight {
