@@ -1,9 +1,12 @@
 //! Numbers for people to read, with no more digits than they deserve.
 
+use std::ops::RangeInclusive;
 use std::time::Duration;
 
 /// The most significant digits that are ever shown.
 const MAX_DIGITS: i32 = 12;
+/// The exponents of the numbers that are written without one.
+const POSITIONAL: RangeInclusive<i32> = -3..=5;
 
 /// `value` to `digits` significant digits: `0.0544`, or `2.7e-10` when it is small.
 pub fn significant(value: f64, digits: usize) -> String {
@@ -12,7 +15,9 @@ pub fn significant(value: f64, digits: usize) -> String {
     }
     let scientific = format!("{value:.*e}", digits.max(1) - 1);
     match exponent_of(&scientific) {
-        exponent @ -3..=5 => format!("{value:.*}", (digits as i32 - 1 - exponent).max(0) as usize),
+        exponent if POSITIONAL.contains(&exponent) => {
+            format!("{value:.*}", (digits as i32 - 1 - exponent).max(0) as usize)
+        }
         _ => scientific,
     }
 }
@@ -29,12 +34,17 @@ fn exponent(value: f64) -> i32 {
 /// supports. The ends are rounded outwards, so the interval shown holds the one computed.
 pub fn estimate(value: f64, [low, high]: [f64; 2]) -> [String; 3] {
     let last_place = if high > low { exponent((high - low) / 4.0) } else { i32::MIN / 2 };
+    let is_positional = POSITIONAL.contains(&exponent(value));
     let rounded = |value: f64, round: fn(f64) -> f64| {
         if value < 1e-290 || value == 1.0 {
             return significant(value, if value == 1.0 { 1 } else { 2 });
         }
         let digits = (exponent(value) - last_place + 1).clamp(2, MAX_DIGITS);
         let unit = 10f64.powi(exponent(value) + 1 - digits);
+        // An end just across the border between the two notations keeps that of the estimate.
+        if is_positional && exponent(value) == POSITIONAL.start() - 1 {
+            return format!("{:.*}", (digits - 1 - exponent(value)) as usize, round(value / unit) * unit);
+        }
         significant(round(value / unit) * unit, digits as usize)
     };
     // The slack keeps an end that is already round from moving on account of the division.

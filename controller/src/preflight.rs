@@ -85,8 +85,8 @@ fn compare_processes(
         Err(Halt::Fault(Fault(format!(
             "the program is not repeatable: two processes with the same seed first differ at event {index}, \
              which is {one} in one and {another} in the other. As it starts, it draws on something that \
-             fcssc does not control, such as the processor's cycle counter or RDRAND (std::random_device \
-             under -static-libstdc++); remove that, or use --native for plain runs"
+             fcssc does not control, such as the instruction RDRAND; \
+             remove that, or use --native for plain runs"
         ))))
     })
 }

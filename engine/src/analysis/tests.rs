@@ -64,7 +64,7 @@ fn plain_runs_settle_a_common_event_with_an_exact_interval() {
 
 #[test]
 fn splitting_reaches_ten_to_the_minus_hundred() {
-    let conclusion = answer(&question("F x>=79", 0.3), &mut workers(walk(0.05), u64::MAX));
+    let conclusion = answer(&question("F x>=79", 0.3), &mut workers(walk(0.05), 100_000_000));
     assert!(reaches(0.05, 79) < 2e-100);
     assert_finds(&conclusion, Method::Split, reaches(0.05, 79));
     assert_eq!(conclusion.guarantee, Guarantee::Asymptotic);
@@ -97,7 +97,7 @@ fn an_unreachable_target_gets_a_bound_and_advice() {
         let goes_on = stage <= 4.0 && context.uniform() < 0.1;
         context.emit("step").filter(|_| goes_on)
     };
-    let conclusion = answer(&question("F done", 0.1), &mut workers(capped, 500_000));
+    let conclusion = answer(&question("F done", 0.1), &mut workers(capped, 2_000_000));
     assert_eq!(
         (conclusion.status, conclusion.estimate, conclusion.interval[0]),
         (Status::Unobserved, 0.0, 0.0)

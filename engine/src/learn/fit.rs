@@ -37,6 +37,8 @@ const CATCH_UP_SAMPLE: usize = 3000;
 /// network too hopeful, it is set right before others inherit that.
 const SWEEPS: usize = 9;
 const HELD_SWEEPS: usize = 2;
+/// A sweep carries news of the goal about this far back, as a log, so a very rare event needs more.
+const DEPTH_PER_SWEEP: f64 = 6.0;
 
 /// The weight of a node's score against its return, after a stretch that changed the score by
 /// `change`. Returns pass through quiet stretches, and give way to the score after wild ones.
@@ -134,16 +136,19 @@ impl<'a> Lesson<'a> {
         let targets = self.targets();
         let features = Features::choose(self.forests, &targets, earlier.map(|score| &score.features));
         let points = features.points(self.forests);
+        let (sample, mut damping) = (thin(&targets, CATCH_UP_SAMPLE), 1.0);
         let mut network = match earlier {
             Some(earlier) => features.adapt(&earlier.network, &earlier.features),
-            None => Network::new(points.width, self.start / 2.0, rng),
+            None => {
+                let mut network = Network::new(points.width, self.start / 2.0, rng);
+                network.lean(&points, &sample);
+                network
+            }
         };
-        // First the network catches up with the present scores, for which a sample is enough.
-        let (sample, mut damping) = (thin(&targets, CATCH_UP_SAMPLE), 1.0);
         for _ in 0..if earlier.is_some() { WARM_STEPS } else { COLD_STEPS } {
             network.improve(&points, &sample, &mut damping);
         }
-        for sweep in 0..SWEEPS {
+        for sweep in 0..SWEEPS.max((-self.start / DEPTH_PER_SWEEP) as usize) {
             self.adopt(&network, &points);
             if sweep >= HELD_SWEEPS {
                 self.look_ahead();

@@ -23,6 +23,8 @@ const OUTPUT_DECAY: f64 = 0.05;
 const SPARSITY: f64 = 40.0;
 const LINEAR_SHARE: f64 = 1.0 / 16.0;
 const LEAST_DAMPING: f64 = 0.03;
+/// The standard deviation of targets that is too much for the hinges.
+const WIDE: f64 = 15.0;
 
 pub(super) type Hinges = [f32; HINGES];
 
@@ -101,6 +103,23 @@ impl Network {
         let mut fans: Vec<Fan> = (0..width).map(|_| Fan { hinges: draw(spread), linear: 0.0 }).collect();
         fans[0] = Fan { hinges: draw(1.0), linear: level as f32 };
         Self { fans, outputs: draw(0.1) }
+    }
+
+    /// Puts the linear term on the targets' best plane, if they spread so widely that the first steps
+    /// would otherwise bend the hinges to carry the slope.
+    pub fn lean(&mut self, points: &Points, targets: &[Target]) {
+        let (width, mut moments) = (points.width, Symmetric::zero(points.width + 1));
+        for target in targets {
+            let row: Vec<f64> = points.row(target.point).iter().map(|&input| input.into()).collect();
+            moments.add_point(target.weight, &row, target.value);
+        }
+        let mean = |input| moments.at(width, input) / moments.at(0, 0);
+        if mean(width) - mean(0).powi(2) > WIDE * WIDE {
+            let mut plane: Vec<f64> = (0..width).map(|input| moments.at(width, input)).collect();
+            moments.stiffen(1e-6, std::iter::repeat(0.0));
+            moments.factor(1e-12).solve(&mut plane);
+            self.fans.iter_mut().zip(plane).for_each(|(fan, slope)| fan.linear = slope as f32);
+        }
     }
 
     #[inline(always)]
@@ -262,6 +281,7 @@ mod tests {
         let noisy: Vec<Target> =
             exact.iter().map(|&target| Target { value: target.value + rng.normal(), ..target }).collect();
         let (mut network, mut damping) = (Network::new(width, 0.0, &mut rng), 1.0);
+        network.lean(&points, &noisy);
         (0..30).for_each(|_| network.improve(&points, &noisy, &mut damping));
         (network.squared_error(&points, &exact) / count as f64).sqrt()
     }

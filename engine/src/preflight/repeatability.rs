@@ -8,8 +8,8 @@ use crate::{Change, Event, Fault, Names, System, Variable, derive_seed};
 /// Only so much of a long run is compared.
 const EFFORT: u64 = 30_000;
 
-const UNSEEN_SOURCE: &str = "It draws on something that fcssc does not control, such as the processor's \
-    cycle counter, or a file or device that changes; remove that, or use --native for plain runs";
+const UNSEEN_SOURCE: &str = "It draws on something that fcssc does not control, such as the instruction \
+    RDRAND, or a file or device that changes; remove that, or use --native for plain runs";
 const UNSAVED_STATE: &str = "It keeps state where a checkpoint does not reach; try --checkpoint fork or \
     replay, or use --native for plain runs";
 

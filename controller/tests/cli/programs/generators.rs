@@ -78,10 +78,13 @@ fn programs_whose_chance_is_ours_raise_no_alarm() {
 
 #[test]
 fn chance_from_outside_is_an_error_that_names_the_event() {
+    if !crate::support::available("the RDRAND instruction", "grep -qw rdrand /proc/cpuinfo") {
+        return;
+    }
     for flags in [&[][..], &["-DEARLY"]] {
-        let error = Sandbox::new().run(&built("tests/programs/cycle_counter.c", flags), "F cycles<0").error();
+        let error = Sandbox::new().run(&built("tests/programs/hardware_noise.c", flags), "F noise<0").error();
         assert!(
-            error.contains("event 3") && error.contains("cycles = ") && error.contains("--native"),
+            error.contains("event 3") && error.contains("noise = ") && error.contains("--native"),
             "{error}"
         );
     }

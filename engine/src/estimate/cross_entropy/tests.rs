@@ -89,7 +89,7 @@ fn keeps_a_minor_route() {
 #[test]
 fn finds_both_tails_of_a_sum_and_a_fault_that_no_score_shows() {
     let mut done = false;
-    let sampler = assert_finds(2.0 * SIX_SIGMA + 1e-9, "F (abs(sum) > 24 | fail)", 10_000, move |context| {
+    let sampler = assert_finds(2.0 * SIX_SIGMA + 1e-9, "F (abs(sum) > 24 | fail)", 80_000, move |context| {
         (!std::mem::replace(&mut done, true)).then_some(())?;
         let sum = (0..16).map(|_| noise(context)).sum();
         context.set("sum", sum);
