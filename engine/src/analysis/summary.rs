@@ -27,7 +27,8 @@ impl Inquiry {
             if surveyed { (&self.survey, Samples::Plain) } else { (&self.tally, self.samples) };
 
         let mut warnings = [self.warnings.clone(), question.goal().caveats()].concat();
-        let mut sampled = Estimate { estimate: tally.mean(), interval: samples.interval(tally, confidence) };
+        let estimate = if surveyed { tally.mean() } else { target.estimate(tally) };
+        let mut sampled = Estimate { estimate, interval: samples.interval(tally, confidence) };
         if samples != Samples::Plain {
             warnings.extend(self.doubt(&mut sampled, &target, confidence));
         }

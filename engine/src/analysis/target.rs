@@ -147,6 +147,16 @@ impl Target {
             && (tally.hits() >= self.hits && tally.open() == 0 || tally.samples() >= self.runs)
     }
 
+    /// Runs that stop at a count of hits always end in one, which would make their share too high.
+    /// Leaving that run out makes it unbiased (Haldane, 1945).
+    pub fn estimate(&self, tally: &Tally) -> f64 {
+        if self.samples == Samples::Plain && tally.hits() >= self.hits.max(2) && tally.open() == 0 {
+            (tally.hits() - 1) as f64 / (tally.samples() - 1) as f64
+        } else {
+            tally.mean()
+        }
+    }
+
     /// Whether the samples are many and even enough for their interval to be believed.
     pub fn is_sound(&self, tally: &Tally) -> bool {
         // Shards carry unequal parts of the whole's variance, so they gain far less than their number.
@@ -232,6 +242,23 @@ impl Target {
 mod tests {
     use super::*;
     use crate::logic::Property;
+
+    #[test]
+    fn stopping_at_a_count_of_hits_adds_no_bias() {
+        let mut question = Question::new(Property::parse("F a").unwrap(), 0);
+        question.precision.rel_error = Some(0.9);
+        let (target, mut rng) = (Target::new(&question, Samples::Plain, false, 1), crate::Rng::new(1));
+        let mut estimate = || {
+            let mut tally = Tally::default();
+            while !target.is_counted(&tally) {
+                tally.add(f64::from(rng.uniform() < 0.1), 0.0);
+            }
+            target.estimate(&tally)
+        };
+        // The standard error is 0.00025, and the plain share would be 0.01 too high.
+        let mean = (0..20_000).map(|_| estimate()).sum::<f64>() / 20_000.0;
+        assert!((mean - 0.1).abs() < 0.001, "{mean}");
+    }
 
     #[test]
     fn counts_fixed_in_advance_give_the_precision_asked_for() {
