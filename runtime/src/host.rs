@@ -1,6 +1,7 @@
 //! The state that the engine's side and the program's side of a worker have in common.
 
 use std::collections::BTreeSet;
+use std::ops::Range;
 use std::rc::Rc;
 use std::sync::atomic::{AtomicPtr, Ordering::Relaxed};
 
@@ -61,6 +62,8 @@ pub struct Host {
     pub setup_uses: SetupUses,
     /// The program changes the floating-point modes, which must then be switched with the fibers.
     pub float_modes: bool,
+    /// The program's memory that the kernel may change at any moment.
+    pub written_by_kernel: Range<usize>,
     pub threaded: bool,
     pub preemptive: bool,
     pub warnings: BTreeSet<Warning>,

@@ -8,9 +8,10 @@ use fcssc_engine::launch::{CHANNEL_VARIABLE, Launch};
 
 use crate::calls::globals::{self, Globals};
 use crate::calls::output::Output;
-use crate::calls::{clock, cpp, locals};
+use crate::calls::{clock, cpp, exit, locals};
 use crate::channel::{self, give_up};
 use crate::host::{Stage, host, world};
+use crate::kernel::Pointer;
 use crate::machine::{self, ThreadBlock};
 use crate::memory::objects;
 use crate::threads::{MAIN, Start, stacks};
@@ -32,7 +33,6 @@ struct Entry {
 }
 
 static ENTRY: OnceLock<Entry> = OnceLock::new();
-static DESTRUCTORS: OnceLock<&[extern "C" fn()]> = OnceLock::new();
 
 export! {
     fn __libc_start_main(
@@ -82,9 +82,14 @@ fn take_over(launch: &Launch) {
     machine::detect_features();
     clean_environment();
     prepare_libc();
+    if !end_restartable_sequences() {
+        let block = ThreadBlock::current() as usize;
+        host().written_by_kernel = block..block + ThreadBlock::ROOM;
+    }
     clock::forget_identity();
     cpp::divert_static_copy();
     locals::find_destructor_list();
+    exit::prepare();
     let shared = host();
     shared.trap_at = launch.trap_at;
     shared.output = Output::new(launch);
@@ -94,7 +99,6 @@ fn take_over(launch: &Launch) {
     let main = &mut world().threads.all[MAIN as usize];
     main.stack_size = shared.layout.default_stack;
     main.stack_pointer = stacks::prepare(MAIN, main.stack_size, start_program);
-    DESTRUCTORS.get_or_init(destructors);
     kernel::take_over(&launch.input);
 }
 
@@ -148,28 +152,24 @@ fn prepare_libc() {
     let _ = std::hash::RandomState::new();
 }
 
-/// The executable's own. Those of its libraries could only release what a restore releases anyway.
-fn destructors() -> &'static [extern "C" fn()] {
-    const DT_FINI_ARRAY: usize = 26;
-    const DT_FINI_ARRAYSZ: usize = 28;
-    let executable = objects::executable();
-    let (Some(start), Some(bytes)) = (executable.dynamic(DT_FINI_ARRAY), executable.dynamic(DT_FINI_ARRAYSZ))
-    else {
-        return &[];
-    };
-    // SAFETY: the dynamic section describes a loaded array of functions.
-    unsafe { std::slice::from_raw_parts((executable.base + start) as *const _, bytes / size_of::<usize>()) }
+/// libc has the kernel note in the thread's block which processor it runs on. Returns whether that has stopped.
+fn end_restartable_sequences() -> bool {
+    const LENGTH: usize = 32;
+    const UNREGISTER: usize = 1;
+    const SIGNATURE: usize = 0x5305_3053;
+    objects::hidden(c"__rseq_offset").is_some_and(|offset| {
+        let area = (ThreadBlock::current() as usize).wrapping_add(Pointer(offset).read());
+        // SAFETY: libc and the users of the area see that it is out of use, and do without.
+        unsafe { machine::syscall(libc::SYS_rseq, &[area, LENGTH, UNREGISTER, SIGNATURE]) == 0 }
+    })
 }
 
 extern "C" fn start_program() -> ! {
     extern "C" fn enter_main(count: c_int, arguments: usize, environment: usize) -> c_int {
         globals::at_main();
-        (ENTRY.wait().main)(count, arguments, environment)
-    }
-    extern "C" fn finish() {
-        DESTRUCTORS.wait().iter().rev().for_each(|destructor| destructor());
+        exit::exit((ENTRY.wait().main)(count, arguments, environment))
     }
     let Entry { start_main, count, rest: [arguments, init, fini, stack], .. } = *ENTRY.wait();
-    start_main(enter_main, count, arguments, init, fini, Some(finish), stack);
-    unreachable!("libc exits when main returns")
+    start_main(enter_main, count, arguments, init, fini, Some(exit::destroy_executable), stack);
+    unreachable!("`enter_main` exits")
 }

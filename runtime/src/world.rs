@@ -39,6 +39,8 @@ pub struct Progress {
     /// While this is above zero, the running thread is not preempted.
     pub undisturbed: u32,
     pub past_snapshot: bool,
+    /// The program has left code for `exit` to call.
+    pub exit_handlers: bool,
     /// What the clocks showed at the beginning, and the process id. Drawn when first needed.
     pub epoch: Option<u64>,
     pub process_id: Option<i32>,

@@ -94,6 +94,19 @@ works_without_warning! {
 }
 
 #[test]
+fn what_is_left_for_exit_is_done_in_the_runs_that_left_it() {
+    let chance = |flags: &[&str], way| {
+        let (sandbox, program) = (Sandbox::new(), fixture("farewell.c", flags));
+        let call = sandbox.run(&program, "F (goodbye & X exit_code==7)");
+        call.options("--method mc --abs-error 0.05 --seed 1 --").args(&[way]).json()
+    };
+    for way in ["atexit", "on_exit", "stream"] {
+        assert_near(&chance(&[], way), 0.5);
+    }
+    assert_eq!(chance(&["-DDESTRUCTOR"], "none")["estimate"], 1.0);
+}
+
+#[test]
 fn busy_waiting_ends_on_time() {
     let program = fixture("busy_waiting.c", &[]);
     Sandbox::new().command(&program).succeeds();

@@ -6,7 +6,7 @@
 //! grows large: a formula with very many states is slower, but needs no more memory.
 
 use std::collections::{BTreeSet, HashMap};
-use std::hash::{BuildHasherDefault, Hasher};
+use std::hash::{BuildHasherDefault, DefaultHasher, Hasher};
 use std::rc::Rc;
 
 use super::Bound;
@@ -63,7 +63,8 @@ pub struct Edge {
 #[derive(Debug, Default)]
 pub struct Automaton {
     edges: HashMap<(u64, u64), Edge, BuildHasherDefault<WordHasher>>,
-    states: HashMap<Option<Vec<Clause>>, Rc<State>>,
+    /// Random keys would be counted in the program's thread-local memory, and enlarge its checkpoints.
+    states: HashMap<Option<Vec<Clause>>, Rc<State>, BuildHasherDefault<DefaultHasher>>,
     states_made: u64,
     weight: usize,
 }

@@ -5,7 +5,7 @@ use std::ffi::{c_char, c_int, c_void};
 
 use libc::{clockid_t, pthread_attr_t, timespec};
 
-use super::{Status, cancellation_point, clock, locals};
+use super::{Status, cancellation_point, clock, exit, locals};
 use crate::channel::give_up;
 use crate::host::{Stage, host, world};
 use crate::kernel::Pointer;
@@ -38,8 +38,7 @@ pub fn finish() -> ! {
     run::leave_setup();
     let threads = &mut world().threads;
     if threads.alive == 1 {
-        // SAFETY: the process ends with its last thread.
-        unsafe { libc::exit(0) };
+        exit::exit(0);
     }
     threads.finish_current();
     if threads.running().detached {

@@ -35,9 +35,14 @@ pub fn find_destructor_list() {
     DESTROY_OBJECTS.get_or_init(|| unsafe { std::mem::transmute::<usize, extern "C" fn()>(function) });
 }
 
+/// Destroys the running thread's `thread_local` objects.
+pub fn destroy_objects() {
+    DESTROY_OBJECTS.wait()();
+}
+
 /// Destroys all that belongs to the running thread.
 pub fn destroy() {
-    DESTROY_OBJECTS.wait()();
+    destroy_objects();
     let slot = world().threads.current;
     for round in 0..=DESTRUCTOR_ROUNDS {
         let mut from = 0;

@@ -5,6 +5,7 @@ mod api;
 mod c11;
 pub mod clock;
 pub mod cpp;
+pub mod exit;
 mod float;
 pub mod globals;
 pub mod gsl;

@@ -72,7 +72,7 @@ impl Keeper {
         let memory = if self.mechanism == Mechanism::Fork {
             Memory::Process(Paused::new().unwrap_or_else(|| fork::cannot_fork()))
         } else {
-            host().pages.track();
+            host().pages.track(host().written_by_kernel.clone());
             Memory::Image(Image::take(Image::size()))
         };
         self.root = Some(State { world: world().clone(), memory, bytes: 0, room: self.room.clone() });

@@ -70,9 +70,14 @@ impl LazyHeap {
     }
 }
 
+/// From this size on, blocks come in few sizes. Each size keeps its own free blocks for good, and the
+/// pages at a block's end cost nothing until they are used.
+const LARGE: usize = 64 << 10;
+
 /// A size whose blocks are aligned as `layout` asks.
 fn padded(layout: Layout) -> usize {
-    if layout.align() <= 16 { layout.size() } else { layout.size().max(layout.align()).next_power_of_two() }
+    let plain = layout.align() <= 16 && layout.size() < LARGE;
+    if plain { layout.size() } else { layout.size().max(layout.align()).next_power_of_two() }
 }
 
 // SAFETY: a heap gives out disjoint blocks, aligned to the largest power of two in their size, up to a page.

@@ -2,7 +2,7 @@
 //!
 //! At the root of all runs, the program's memory is made read-only. The first write to a page faults;
 //! the page's content is noted, and it stays writable, or *warm*. After a few runs there are no more
-//! faults, and a typical program has half a dozen warm pages however large it is. One that writes all
+//! faults, and a typical program has a handful of warm pages however large it is. One that writes all
 //! over a large heap would warm it all in the end, so whenever the warm set has doubled, the pages that
 //! are back at their content of the root are cooled again.
 
@@ -14,7 +14,7 @@ use std::rc::Rc;
 
 use super::{objects, protect};
 use crate::channel::give_up;
-use crate::machine::{PAGE, ThreadBlock};
+use crate::machine::PAGE;
 
 type Page = [u8; PAGE];
 
@@ -46,14 +46,13 @@ pub struct Pages {
 }
 
 impl Pages {
-    /// Takes the memory as it is now for the root.
-    pub fn track(&mut self) {
+    /// Takes the memory as it is now for the root. What the kernel writes to must be `pinned`, since
+    /// it would not wait for a handler.
+    pub fn track(&mut self, pinned: Range<usize>) {
         self.release();
         self.regions = objects::writable()
             .unwrap_or_else(|error| give_up(format!("cannot read /proc/self/maps ({error}); mount /proc")));
-        // The kernel writes to the main thread's block, and would not wait for a handler.
-        let block = ThreadBlock::current() as usize;
-        self.warm_range(block..block + ThreadBlock::ROOM);
+        self.warm_range(pinned);
         self.pinned = self.warm.len();
         self.protect_cold(0..usize::MAX);
     }
