@@ -3,11 +3,14 @@
 use serde::{Deserialize, Serialize};
 
 use super::tilt::UNTILTED_SHARE;
-use super::{Context, Law, RARE, Tail, Tilt, Tilts, pick};
+use super::{Context, Law, Proposal, RARE, Tail, Tilt, Tilts, pick};
 use crate::{Names, Rng, Site};
 
 /// Splitting cannot be expected to see an outcome whose probability is below this.
 pub const NEGLECTED: f64 = 1e-4;
+
+/// The least and the most that a proposal believes, just after a rare outcome, that a burst is under way.
+const BURST_BELIEF: [f64; 2] = [0.7, 0.97];
 
 /// All that the likelihood of some draws under any tilt depends on.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -61,6 +64,17 @@ impl Ratio {
     }
 }
 
+/// What the draws so far mean to one proposal.
+///
+/// Rare outcomes also come by chance, and lead to nothing. A proposal that took each for the beginning
+/// of a burst would never make such runs, and their part of the answer would be missed. So it draws as
+/// in a burst only with its belief in one, and updates that belief by Bayes's rule.
+#[derive(Clone, Copy, Debug)]
+struct Account {
+    ratio: Ratio,
+    belief: f64,
+}
+
 /// The draws of one name and law.
 #[derive(Clone, Debug, Default)]
 struct Slot {
@@ -75,7 +89,7 @@ struct Slot {
 pub(super) struct Tilted {
     tilts: Tilts,
     /// One for each proposal.
-    ratios: Vec<Ratio>,
+    accounts: Vec<Account>,
     /// By site, and then by law.
     slots: Vec<Slot>,
     /// How many draws ago the latest rare outcome came.
@@ -88,14 +102,32 @@ struct Cell {
     slot: usize,
     /// Beyond every proposal if the site is not tilted.
     place: usize,
-    context: Context,
+    phase: Context,
+    burst: Option<Context>,
     starts_bursts: bool,
+}
+
+impl Cell {
+    /// A proposal's tilt for the phase, and that for the burst if it has another.
+    #[inline]
+    fn tilts(self, proposal: &Proposal) -> (&Tilt, Option<&Tilt>) {
+        let calm = proposal.tilt(self.place, self.phase);
+        (
+            calm,
+            self.burst
+                .map(|burst| proposal.tilt(self.place, burst))
+                .filter(|&tilt| !std::ptr::eq(tilt, calm)),
+        )
+    }
 }
 
 impl Tilted {
     pub fn new(tilts: &Tilts, names: &mut Names) -> Self {
-        let ratios = vec![Ratio { factor: 1.0, logarithm: 0.0 }; tilts.proposals.len()];
-        let mut tilted = Self { tilts: tilts.clone(), ratios, slots: Vec::new(), age: u64::MAX };
+        let accounts = vec![
+            Account { ratio: Ratio { factor: 1.0, logarithm: 0.0 }, belief: 0.0 };
+            tilts.proposals.len()
+        ];
+        let mut tilted = Self { tilts: tilts.clone(), accounts, slots: Vec::new(), age: u64::MAX };
         for (place, site) in tilts.sites.iter().enumerate() {
             let slot = tilted.slot(names.sites.intern(&site.name), site.law);
             tilted.slots[slot].place = Some(place);
@@ -104,7 +136,7 @@ impl Tilted {
     }
 
     pub fn log_ratios(&self) -> impl Iterator<Item = f64> + Clone {
-        self.ratios.iter().map(|ratio| ratio.logarithm + libm::log(ratio.factor))
+        self.accounts.iter().map(|Account { ratio, .. }| ratio.logarithm + libm::log(ratio.factor))
     }
 
     pub fn records(&self) -> impl Iterator<Item = (Site, Law, Context, &Record)> {
@@ -126,17 +158,16 @@ impl Tilted {
     ) -> usize {
         let cell = self.locate(site, law);
         let total: f64 = weights.iter().sum();
-        let tilt = active(&self.tilts, cell);
+        let tilt = self.active(cell, rng);
         let mean_odds = tilt.mean_odds(weights, total);
         let outcome = match tilt {
             Tilt::Odds(_) => pick(rng.uniform() * total, weights, |outcome| tilt.boost(outcome, mean_odds)),
             _ => plain(rng),
         };
-        for (ratio, proposal) in self.ratios.iter_mut().zip(&*self.tilts.proposals) {
-            if let tilt @ Tilt::Odds(_) = proposal.tilt(cell.place, cell.context) {
-                ratio.multiply(tilt.boost(outcome, tilt.mean_odds(weights, total)));
-            }
-        }
+        self.enter(cell, |tilt| match tilt {
+            Tilt::Odds(_) => tilt.boost(outcome, tilt.mean_odds(weights, total)),
+            _ => 1.0,
+        });
         if let Some(record) = self.finish(cell, weights[outcome] < RARE * total) {
             record.count(outcome);
             record.chances.resize(record.chances.len().max(weights.len()), 0.0);
@@ -151,28 +182,25 @@ impl Tilted {
     /// A draw in its standard form.
     pub fn continuous(&mut self, site: Site, law: Law, rng: &mut Rng) -> f64 {
         let cell = self.locate(site, law);
-        let value = match active(&self.tilts, cell) {
+        let value = match self.active(cell, rng) {
             Tilt::Mean(_) if rng.uniform() < UNTILTED_SHARE => law.sample(rng),
             Tilt::Mean(mean) if law == Law::Normal => mean + rng.normal(),
             Tilt::Mean(mean) => mean * rng.exponential(),
             Tilt::Tails(tails) => sample_tails(tails, law, rng),
             _ => law.sample(rng),
         };
-        for (ratio, proposal) in self.ratios.iter_mut().zip(&*self.tilts.proposals) {
-            match proposal.tilt(cell.place, cell.context) {
-                Tilt::Mean(mean) => {
-                    let log_ratio = law.log_ratio_of_mean(*mean, 1.0, value);
-                    // What would overflow goes straight into the logarithm.
-                    ratio.logarithm += (log_ratio - 100.0).max(0.0);
-                    ratio.multiply(UNTILTED_SHARE + (1.0 - UNTILTED_SHARE) * libm::exp(log_ratio.min(100.0)));
-                }
-                Tilt::Tails(tails) => {
-                    let inside = [value <= tails[0].edge, value >= tails[1].edge];
-                    ratio.multiply(Tail::boost(tails, inside.iter().position(|&inside| inside)));
-                }
-                _ => {}
+        self.enter(cell, |tilt| match tilt {
+            Tilt::Mean(mean) => {
+                // Beyond this it would overflow, and the run has no weight anyway.
+                let log_ratio = law.log_ratio_of_mean(*mean, 1.0, value).min(500.0);
+                UNTILTED_SHARE + (1.0 - UNTILTED_SHARE) * libm::exp(log_ratio)
             }
-        }
+            Tilt::Tails(tails) => {
+                let inside = [value <= tails[0].edge, value >= tails[1].edge];
+                Tail::boost(tails, inside.iter().position(|&inside| inside))
+            }
+            _ => 1.0,
+        });
         if let Some(record) = self.finish(cell, law.is_extreme(value)) {
             let (side, beyond) = law.tail_of(value);
             record.count(2 * (-libm::log2(beyond) as u32).min(Tail::MAX_DEPTH) as usize + side);
@@ -193,30 +221,59 @@ impl Tilted {
     fn locate(&mut self, site: Site, law: Law) -> Cell {
         let slot = self.slot(site, law);
         let Slot { place: Some(place), draws, .. } = self.slots[slot] else {
-            return Cell { slot, place: usize::MAX, context: Context::phase(0), starts_bursts: false };
+            return Cell {
+                slot,
+                place: usize::MAX,
+                phase: Context::phase(0),
+                burst: None,
+                starts_bursts: false,
+            };
         };
         let site = &self.tilts.sites[place];
-        let context =
-            Context::burst(self.age).unwrap_or_else(|| Context::phase(draws / site.phase_length.max(1)));
-        Cell { slot, place, context, starts_bursts: site.starts_bursts }
+        let phase = Context::phase(draws / site.phase_length.max(1));
+        Cell { slot, place, phase, burst: Context::burst(self.age), starts_bursts: site.starts_bursts }
+    }
+
+    /// The tilt under which the draw is made.
+    #[inline]
+    fn active(&self, cell: Cell, rng: &mut Rng) -> &Tilt {
+        let Some(proposal) = self.tilts.proposals.get(self.tilts.active) else { return &Tilt::None };
+        let (calm, burst) = cell.tilts(proposal);
+        burst.filter(|_| rng.uniform() < self.accounts[self.tilts.active].belief).unwrap_or(calm)
+    }
+
+    /// Enters a draw in every account. `boost` says how much likelier a tilt makes it.
+    #[inline]
+    fn enter(&mut self, cell: Cell, boost: impl Fn(&Tilt) -> f64) {
+        for (Account { ratio, belief }, proposal) in self.accounts.iter_mut().zip(&*self.tilts.proposals) {
+            let (calm, burst) = cell.tilts(proposal);
+            let mut factor = boost(calm);
+            if let Some(burst) = burst {
+                let claimed = *belief * boost(burst);
+                factor = claimed + (1.0 - *belief) * factor;
+                *belief = claimed / factor;
+            }
+            ratio.multiply(factor);
+        }
     }
 
     /// Counts the draw, and returns the record to which it belongs if one is kept.
     #[inline]
     fn finish(&mut self, cell: Cell, rare: bool) -> Option<&mut Record> {
-        self.age = if rare && cell.starts_bursts { 1 } else { self.age.saturating_add(1) };
+        self.age = self.age.saturating_add(1);
+        if rare && cell.starts_bursts {
+            self.age = 1;
+            let [least, most] = BURST_BELIEF;
+            self.accounts.iter_mut().for_each(|account| account.belief = account.belief.clamp(least, most));
+        }
+        let context = cell.burst.unwrap_or(cell.phase).0;
         let Slot { draws, records, .. } = &mut self.slots[cell.slot];
         *draws += 1;
         self.tilts.record.then(|| {
-            records.resize(records.len().max(cell.context.0 + 1), Record::default());
-            &mut records[cell.context.0]
+            records.resize(records.len().max(context + 1), Record::default());
+            &mut records[context]
         })
     }
-}
-
-#[inline]
-fn active(tilts: &Tilts, cell: Cell) -> &Tilt {
-    tilts.proposals.get(tilts.active).map_or(&Tilt::None, |proposal| proposal.tilt(cell.place, cell.context))
 }
 
 fn sample_tails([low, high]: &[Tail; 2], law: Law, rng: &mut Rng) -> f64 {
