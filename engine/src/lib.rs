@@ -13,6 +13,7 @@ pub mod chance;
 pub mod estimate;
 pub mod hmm;
 pub mod job;
+mod lanes;
 pub mod launch;
 pub mod learn;
 pub mod logic;

@@ -8,7 +8,7 @@ use super::target::{CONTRADICTION, HEAVY_TAIL};
 use super::{Method, Question};
 use crate::estimate::Tally;
 use crate::estimate::cross_entropy::{CrossEntropy, neglected_draws};
-use crate::job::{Halt, Workers};
+use crate::job::{Halt, Workers, batch_effort};
 use crate::learn::{self, ATTEMPTS, Learned, LearnedScore, Learner, Route, Split};
 use crate::logic::Goal;
 use crate::score::Score;
@@ -18,12 +18,14 @@ use crate::{Warning, derive_seed};
 const UNSEEN: f64 = 1e-3;
 /// A route that carries less than this part of the answer can be missed without harm.
 const HARMLESS: f64 = 0.01;
-/// Cross-entropy's rough estimate has to be this part of the ladders' to show that it found their route.
+/// Cross-entropy's rough estimate has to be this part of the climbs' to show that it found their route.
 const ALIKE: f64 = 0.1;
 /// A step that fewer runs than this part take is too steep for splitting to be quick.
 const STEEP: f64 = 2e-3;
 /// The variance of the variance at which a score is given up.
 const LOPSIDED: f64 = 0.3;
+/// Cross-entropy is tried with one part in this many of the effort that splitting has had.
+const TRIAL_SHARE: u64 = 4;
 const MAX_RELEARNING: u32 = 2;
 /// The factor by which an estimate that was set aside may exceed the truth.
 const DISCORD: f64 = 4.0;
@@ -184,7 +186,7 @@ impl Inquiry {
         Ok(())
     }
 
-    /// Cross-entropy if it finds as much as splitting has, or else splitting by a new score.
+    /// Cross-entropy if it finds as much as splitting has, and more quickly; or else splitting by a new score.
     fn second_choice(
         &mut self,
         question: &Question,
@@ -196,9 +198,20 @@ impl Inquiry {
             && let Ok(sampler) =
                 CrossEntropy::prepare(workers, &goal, &Score::Distance, Stream::Sampling.seed(question))?
             && sampler.profile().probability() >= self.tally.mean() / 2.0
+            && self.is_outpaced_by(&sampler, workers)?
         {
             return Ok(Some(self.adopt_tilts(sampler)));
         }
         Ok(self.learn_score(question, &goal, workers)?.map(|(_, split)| Sampler::Split(split)))
+    }
+
+    /// Whether a short trial of cross-entropy is worth as much as all the splitting so far. Its batches
+    /// are ones that no estimate will reach.
+    fn is_outpaced_by(&self, sampler: &CrossEntropy, workers: &mut dyn Workers) -> Result<bool, Halt> {
+        let first = u64::MAX / 2;
+        let batches = self.effort.div_ceil(TRIAL_SHARE * batch_effort(first));
+        let mut trial = Tally::default();
+        workers.collect(sampler, first..first + batches)?.iter().for_each(|tally| trial.merge(tally));
+        Ok(trial.effective_hits() >= self.tally.effective_hits())
     }
 }

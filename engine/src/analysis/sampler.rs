@@ -4,10 +4,8 @@ use serde::{Deserialize, Serialize};
 
 use super::Method;
 use super::target::Samples;
-use crate::estimate::ams::Ams;
 use crate::estimate::cross_entropy::CrossEntropy;
-use crate::estimate::fixed::Fixed;
-use crate::estimate::{Plain, Runs, Tally};
+use crate::estimate::{Multilevel, Plain, Runs, Tally};
 use crate::job::Job;
 use crate::learn::{Harvest, Split};
 use crate::{Fault, System};
@@ -17,8 +15,8 @@ use crate::{Fault, System};
 pub(super) enum Sampler {
     Plain(Plain),
     Split(Split),
-    Ams(Ams),
-    Fixed(Fixed),
+    Ams(Multilevel),
+    Fixed(Multilevel),
     CrossEntropy(CrossEntropy),
 }
 
@@ -60,8 +58,7 @@ impl Job for Sampler {
         let answer = match self {
             Self::Plain(job) => Batch::Runs(job.run(system, batch)?),
             Self::Split(job) => Batch::Trees(job.run(system, batch)?),
-            Self::Ams(job) => Batch::Weights(job.run(system, batch)?),
-            Self::Fixed(job) => Batch::Weights(job.run(system, batch)?),
+            Self::Ams(job) | Self::Fixed(job) => Batch::Weights(job.run(system, batch)?),
             Self::CrossEntropy(job) => Batch::Weights(job.run(system, batch)?),
         };
         Ok((answer, system.executed() - before))

@@ -5,9 +5,8 @@ use super::prepare::Stream;
 use super::sampler::Sampler;
 use super::{Method, Question, ScoreChoice};
 use crate::Warning;
-use crate::estimate::ams::Ams;
+use crate::estimate::Multilevel;
 use crate::estimate::cross_entropy::CrossEntropy;
-use crate::estimate::fixed::Fixed;
 use crate::job::{Halt, Workers};
 use crate::learn::Split;
 use crate::logic::Goal;
@@ -41,15 +40,13 @@ impl Inquiry {
                         None => return Ok(None),
                     },
                 };
-                let (profile, sampler) = if self.method == Method::Ams {
-                    let sampler = Ams::prepare(workers, goal, score, seed)?;
-                    (sampler.profile().clone(), Sampler::Ams(sampler))
-                } else {
-                    let sampler = Fixed::prepare(workers, goal, score, &question.levels, seed)?;
-                    (sampler.profile().clone(), Sampler::Fixed(sampler))
+                let adaptive = self.method == Method::Ams;
+                let sampler = match adaptive {
+                    true => Multilevel::adaptive(workers, goal, score, seed)?,
+                    false => Multilevel::fixed(workers, goal, score, &question.levels, seed)?,
                 };
-                self.insight.profile = Some(profile);
-                Ok(sampler)
+                self.insight.profile = Some(sampler.profile().clone());
+                Ok(if adaptive { Sampler::Ams(sampler) } else { Sampler::Fixed(sampler) })
             }
             (_, Some(score)) => {
                 Split::by_score(workers, goal, score, Stream::Learning.seed(question))?.map(Sampler::Split)

@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use super::{Guarantee, Question};
 use crate::estimate::Tally;
 use crate::logic::{Goal, Threshold};
-use crate::stats::{clopper_pearson, normal_quantile};
+use crate::stats::{Counts, clopper_pearson, normal_quantile};
 
 pub(super) const DEFAULT_REL_ERROR: f64 = 0.1;
 /// From this absolute error up, enough plain runs for the worst case are few enough to just make.
@@ -58,11 +58,11 @@ impl Samples {
     /// Undecided runs may be hits or misses, so they raise the upper end only.
     pub fn interval(self, tally: &Tally, confidence: f64) -> [f64; 2] {
         match self {
-            Self::Plain if tally.open() > 0 => {
-                let high = clopper_pearson(tally.hits() + tally.open(), tally.samples(), confidence)[1];
-                [self.decided_interval(tally, confidence)[0], high]
+            Self::Plain => {
+                let (hits, undecided) = (tally.hits(), tally.open());
+                Counts { hits, undecided, misses: tally.samples() - hits - undecided }
+                    .fixed_interval(confidence)
             }
-            Self::Plain => self.decided_interval(tally, confidence),
             _ => tally.interval(confidence),
         }
     }

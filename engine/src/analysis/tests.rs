@@ -123,6 +123,28 @@ fn a_rare_named_draw_that_opens_a_likelier_route_is_not_missed() {
     assert_finds(&conclusion, Method::Ce, 1e-8 + reaches(0.3, 35));
 }
 
+/// Sixty normal disturbances, of which the sum keeps 90% at each step.
+fn fading_sum() -> impl FnMut(&mut Context<'_>) -> Option<Symbol> + Clone {
+    let (mut x, mut steps) = (0.0, 0);
+    move |context| {
+        let site = context.site("disturbance");
+        (x, steps) = (0.9 * x + context.chance.normal(site, 0.0, 1.0), steps + 1);
+        context.set("x", x);
+        context.emit("step").filter(|_| steps < 60)
+    }
+}
+
+#[test]
+fn splitting_and_cross_entropy_follow_steps_that_are_each_rare() {
+    let variance: f64 = (0..60).map(|age| 0.81f64.powi(age)).sum();
+    let exact = libm::erfc(14.0 / (2.0 * variance).sqrt()) / 2.0;
+    // A fifth of the answer lies in runs with an early extreme that leads to nothing, so 5% shows whether they count.
+    for (method, rel_error) in [(Method::Split, 0.2), (Method::Ce, 0.05)] {
+        let question = Question { method, ..question("F (exit & x>14)", rel_error) };
+        assert_finds(&answer(&question, &mut workers(fading_sum(), 100_000_000)), method, exact);
+    }
+}
+
 #[test]
 fn too_few_samples_are_not_trusted() {
     let question = question("F x>=30", 0.1);

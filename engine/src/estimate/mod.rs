@@ -1,12 +1,12 @@
 //! Estimators. Each is a job whose batches give independent, unbiased samples of a probability.
 
-pub mod ams;
 pub mod cross_entropy;
-pub mod fixed;
+pub(crate) mod multilevel;
 mod plain;
 mod profile;
 mod tally;
 
+pub use multilevel::Multilevel;
 pub use plain::{Plain, Runs};
 pub use profile::{Level, Profile};
 pub use tally::Tally;

@@ -2,7 +2,7 @@
 
 use std::cmp::Reverse;
 
-use super::lanes::{LANES, Lanes};
+use crate::lanes::{LANES, Lanes};
 
 /// Longer sequences are cut into pieces, which bounds the memory of the backward pass and spreads
 /// even a single sequence over all lanes and cores. Each cut loses one transition.

@@ -10,7 +10,7 @@ use pulp::{Arch, Simd, WithSimd};
 
 use super::Hmm;
 use super::corpus::{self, Block};
-use super::lanes::{Lanes, each_lane};
+use crate::lanes::{Lanes, each_lane};
 
 /// The most shares into which the blocks are divided, whatever the number of threads.
 const MAX_SHARES: usize = 64;
@@ -165,7 +165,7 @@ impl Pass<'_> {
                 evidence[to] = Lanes::new(|lane| rows[lane][to]);
                 total = total + belief[to] * evidence[to];
             }
-            total = total + Lanes::all(LEAST_LIKELIHOOD);
+            total += Lanes::all(LEAST_LIKELIHOOD);
             let scale = Lanes::new(|lane| 1.0 / total.0[lane]);
             for state in 0..states {
                 evidence[state] = evidence[state] * scale;
@@ -208,7 +208,7 @@ impl Pass<'_> {
                     for (to, &arrival) in arrivals[..states].iter().enumerate() {
                         let pair = from * states + to;
                         pairs[pair] = pairs[pair] + departure * arrival;
-                        future = future + arrival * Lanes::all(transition[pair]);
+                        future += arrival * Lanes::all(transition[pair]);
                     }
                     futures[from] = future;
                 }

@@ -3,7 +3,6 @@
 mod corpus;
 mod expectation;
 mod filter;
-mod lanes;
 mod learn;
 mod particles;
 #[cfg(test)]

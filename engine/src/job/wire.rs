@@ -26,6 +26,7 @@ pub type FromWorker = Result<Reply, Fault>;
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Reply {
+    #[serde(with = "serde_bytes")]
     pub answer: Vec<u8>,
     pub events: u64,
     pub facts: Facts,
@@ -91,7 +92,11 @@ impl Kind {
 }
 
 fn encode(value: &impl Serialize) -> Vec<u8> {
-    postcard::to_stdvec(value).expect("messages hold only sequences of known length")
+    encode_after(Vec::new(), value)
+}
+
+fn encode_after(bytes: Vec<u8>, value: &impl Serialize) -> Vec<u8> {
+    postcard::to_extend(value, bytes).expect("messages hold only sequences of known length")
 }
 
 pub(super) fn decode<T: DeserializeOwned>(bytes: &[u8]) -> Result<T, Fault> {
@@ -102,9 +107,10 @@ pub(super) fn decode<T: DeserializeOwned>(bytes: &[u8]) -> Result<T, Fault> {
 
 /// Writes one message, in a single call where the stream allows.
 pub fn send(stream: &mut impl Write, message: &impl Serialize) -> io::Result<()> {
-    let body = encode(message);
-    let length = u32::try_from(body.len()).map_err(io::Error::other)?;
-    stream.write_all(&[&length.to_le_bytes(), body.as_slice()].concat())
+    let mut bytes = encode_after(vec![0; 4], message);
+    let length = u32::try_from(bytes.len() - 4).map_err(io::Error::other)?;
+    bytes[..4].copy_from_slice(&length.to_le_bytes());
+    stream.write_all(&bytes)
 }
 
 pub fn receive<T: DeserializeOwned>(stream: &mut impl Read) -> io::Result<T> {

@@ -1,12 +1,12 @@
-//! What the ladders have to tell the user: how the probability falls, or where they were stuck.
+//! What the climbs have to tell the user: how the probability falls, or where they were stuck.
 
 use super::axis::Axis;
-use super::ladder::{Climb, Rung};
+use super::climb::{Climb, Rung};
 use super::senses::{Input, Senses};
 use crate::estimate::{Level, Profile};
 use crate::logic::Goal;
 
-/// What the rungs of one ladder are best described by, from the least telling to the most.
+/// What the rungs of one climb are best described by, from the least telling to the most.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
 enum Terms {
     Other(Input),
@@ -65,7 +65,7 @@ fn rounded(value: f64) -> f64 {
     if value.fract() == 0.0 { value } else { format!("{value:.3e}").parse().unwrap_or(value) }
 }
 
-/// The rungs of the most telling ladder that reached the goal.
+/// The rungs of the most telling climb that reached the goal.
 pub(super) fn profile(climbs: &[Climb], goal: &Goal, senses: &Senses) -> Option<Profile> {
     let arrived = climbs.iter().filter(|climb| climb.forest.probability > 0.0);
     let described = arrived.filter_map(|climb| Some((Terms::of(climb, goal)?, climb)));

@@ -1,5 +1,13 @@
 //! The little linear algebra that least squares needs.
 
+use crate::lanes::{Lanes, vectorised};
+
+/// The length of the rows that [`Symmetric::add_products`] takes, in blocks.
+pub(super) const STRIP: usize = 64;
+type Strip = [Lanes<f32>; STRIP];
+/// The products of so many rows with so many others fit in the processor's registers together.
+const TILE: usize = 3;
+
 #[inline]
 pub(super) fn dot(a: &[f64], b: &[f64]) -> f64 {
     let length = a.len().min(b.len());
@@ -9,20 +17,18 @@ pub(super) fn dot(a: &[f64], b: &[f64]) -> f64 {
     a_rest.iter().zip(b_rest).fold((sums[0] + sums[2]) + (sums[1] + sums[3]), |sum, (a, b)| sum + a * b)
 }
 
-/// Summed in an order that any width of vector instructions can keep.
+/// The dot product of each of `rows` with each of `columns`, still to be summed over the lanes.
 #[inline(always)]
-fn long_dot<const LENGTH: usize>(a: &[f32; LENGTH], b: &[f32; LENGTH]) -> f32 {
-    const LANES: usize = 32;
-    let mut sums = [0.0; LANES];
-    for block in 0..LENGTH / LANES {
-        for lane in 0..LANES {
-            sums[lane] += a[block * LANES + lane] * b[block * LANES + lane];
+fn products(rows: [&Strip; TILE], columns: [&Strip; TILE]) -> [[Lanes<f32>; TILE]; TILE] {
+    let mut sums = [[Lanes::all(0.0); TILE]; TILE];
+    for block in 0..STRIP {
+        for row in 0..TILE {
+            for column in 0..TILE {
+                sums[row][column] += rows[row][block] * columns[column][block];
+            }
         }
     }
-    for lane in 0..8 {
-        sums[lane] = (sums[lane] + sums[lane + 8]) + (sums[lane + 16] + sums[lane + 24]);
-    }
-    ((sums[0] + sums[4]) + (sums[2] + sums[6])) + ((sums[1] + sums[5]) + (sums[3] + sums[7]))
+    sums
 }
 
 /// `sum += factor * term`.
@@ -64,17 +70,22 @@ impl Symmetric {
     }
 
     /// Adds the dot product of each pair of `rows`.
-    pub fn add_products<const LENGTH: usize>(&mut self, rows: &[[f32; LENGTH]]) {
-        pulp::Arch::new().dispatch(
-            #[inline(always)]
-            || {
-                for (place, row) in rows.iter().enumerate() {
-                    for (column, other) in rows[..=place].iter().enumerate() {
-                        self.entries[row_start(place) + column] += f64::from(long_dot(row, other));
+    pub fn add_products(&mut self, rows: &[Strip]) {
+        let tile = |first: usize| std::array::from_fn(|offset| &rows[(first + offset).min(rows.len() - 1)]);
+        for top in (0..rows.len()).step_by(TILE) {
+            for left in (0..=top).step_by(TILE) {
+                let (tile_rows, tile_columns) = (tile(top), tile(left));
+                let sums = vectorised(
+                    #[inline(always)]
+                    || products(tile_rows, tile_columns),
+                );
+                for (row, sums) in (top..rows.len()).zip(sums) {
+                    for (column, sum) in (left..=row).zip(sums) {
+                        self.entries[row_start(row) + column] += f64::from(sum.sum());
                     }
                 }
-            },
-        );
+            }
+        }
     }
 
     /// Raises each diagonal entry by a share of itself, and by its own term.
@@ -87,6 +98,16 @@ impl Symmetric {
 
     pub fn at(&self, row: usize, column: usize) -> f64 {
         self.entries[row_start(row.max(column)) + row.min(column)]
+    }
+
+    /// From the moments of some inputs and then a value: the inputs' coefficients that predict the value
+    /// best. The first input is the constant, and all others are held back by `ridge`.
+    pub fn regress(mut self, ridge: f64) -> Vec<f64> {
+        let last = self.size - 1;
+        let mut coefficients: Vec<f64> = (0..last).map(|input| self.at(last, input)).collect();
+        self.stiffen(1e-6, [0.0].into_iter().chain(std::iter::repeat(ridge)));
+        self.factor(1e-12).solve(&mut coefficients);
+        coefficients
     }
 
     /// Cholesky's factor. A row that the earlier ones explain to within `tolerance` is left out.

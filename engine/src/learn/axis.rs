@@ -1,4 +1,4 @@
-//! The quantities that a ladder can climb.
+//! The quantities that can be climbed.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -23,11 +23,11 @@ impl Axis {
         Self::Blend(vec![(input, sign)])
     }
 
-    /// The input that this axis follows, if it follows one, perhaps less its drift.
+    /// The input that this axis follows, if it follows one.
     pub fn input(&self) -> Option<&Input> {
         let Self::Blend(terms) = self else { return None };
         match &terms[..] {
-            [(input, _)] | [(input, _), (Input::Index, _)] => Some(input),
+            [(input, _)] => Some(input),
             _ => None,
         }
     }

@@ -8,38 +8,34 @@
 use serde::{Deserialize, Serialize};
 
 use super::algebra::{Symmetric, dot};
-use super::network::{Activity, HINGES, Hinges, Network, Points, Target, thin, weighted};
+use super::network::{Activity, Network, Readout};
+use super::points::{Points, Target, thin};
 
 /// The lowest emphasis. It keeps a quiet region from being starved on thin evidence.
 const LEAST: f64 = -2.5;
-/// The variance of the score that may build up between two looks at it.
-const VARIANCE_PER_LOOK: f64 = 0.2;
-const MAX_STRIDE: f64 = 8.0;
 const SAMPLE: usize = 4000;
 const STEPS: usize = 6;
 const RIDGE: f64 = 5e-4;
 /// The log of the factor by which a region may be quieter than most and still get full emphasis.
 /// Small differences are mostly noise, and following them makes the weights uneven.
 const TOLERANCE: f64 = 0.2;
+/// The variance for each unit of effort that gets full emphasis, however much wilder other regions are.
+const WILD: f64 = 0.5;
 
 /// What the stretches that left one node took and how much they changed the chance, each weighted
 /// by its flow.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Turbulence {
     pub variance: f64,
-    pub events: f64,
     pub effort: f64,
 }
 
 /// The log of a factor on the number of runs, at most 0, as a second output of the score's network.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(super) struct Emphasis {
-    linear: Vec<f32>,
-    outputs: Hinges,
+    readout: Readout,
     /// Before the first event.
     pub start: f64,
-    /// How many events apart the score is worth looking at.
-    pub stride: u32,
 }
 
 impl Emphasis {
@@ -55,14 +51,13 @@ impl Emphasis {
             shares.filter(|target| nodes[target.point].effort > 1e-12 * effort).collect();
         let sample: Vec<(Vec<f64>, f64, f64)> = (thin(&shares, SAMPLE).into_iter())
             .map(|Target { point, weight, .. }| {
-                let (row, node) = (points.row(point), &nodes[point]);
-                let inputs = row.iter().copied().chain(network.at(row).hinges).map(f64::from).collect();
+                let (inputs, node) = (Readout::inputs(network, points, point), &nodes[point]);
                 let scale = weight / share(node);
                 (inputs, scale * node.variance / variance, scale * node.effort / effort)
             })
             .collect();
 
-        let size = points.width + HINGES;
+        let size = Readout::size(points);
         let mut coefficients = vec![0.0; size];
         for _ in 0..STEPS {
             let mut moments = Symmetric::zero(size + 1);
@@ -71,9 +66,7 @@ impl Emphasis {
                 let (weight, step) = super::fit::poisson_step(effort * libm::exp(rate), *variance);
                 moments.add_point(weight, inputs, rate + step);
             }
-            coefficients = (0..size).map(|input| moments.at(size, input)).collect();
-            moments.stiffen(0.0, [0.0].into_iter().chain(std::iter::repeat(RIDGE)));
-            moments.factor(1e-12).solve(&mut coefficients);
+            coefficients = moments.regress(RIDGE);
         }
 
         // Rates as the variance itself finds them, which is where the steering matters.
@@ -87,22 +80,19 @@ impl Emphasis {
             });
             rates.next().map_or(0.0, |(rate, _)| *rate)
         };
-        let (full, typical) = (quantile(0.25) - TOLERANCE, quantile(0.5));
+        let wild = libm::log(WILD * effort / variance);
+        let full = (quantile(0.25) - TOLERANCE).min(wild);
         coefficients[0] -= full;
-        let halves: Vec<f32> = coefficients.iter().map(|coefficient| 0.5 * *coefficient as f32).collect();
-        let per_event = libm::exp(typical) * variance / total(|node| node.events);
+        coefficients.iter_mut().for_each(|coefficient| *coefficient *= 0.5);
         Self {
-            linear: halves[..points.width].to_vec(),
-            outputs: std::array::from_fn(|hinge| halves[points.width + hinge]),
+            readout: Readout::new(&coefficients),
             start: limited(0.5 * (libm::log(start.variance / variance * effort / start.effort) - full)),
-            stride: ((VARIANCE_PER_LOOK / per_event).min(MAX_STRIDE) as u32).max(1),
         }
     }
 
     #[inline]
     pub fn at(&self, row: &[f32], activity: &Activity) -> f64 {
-        let linear: f32 = self.linear.iter().zip(row).map(|(coefficient, input)| coefficient * input).sum();
-        limited((linear + weighted(&self.outputs, &activity.hinges)).into())
+        limited(self.readout.at(row, activity))
     }
 }
 

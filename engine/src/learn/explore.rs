@@ -1,10 +1,13 @@
-//! The search for a first way to the goal, before there is any score.
+//! The search for the ways to the goal, before there is any score.
 //!
-//! Nothing says which quantity leads there, so each gets a ladder. Even after one has succeeded the
-//! others are climbed some way, since they may show a likelier route.
+//! Nothing says which quantity leads there, so each is climbed, by a ladder and by a cohort. Even after
+//! one has succeeded the others are climbed some way: a route that none of them shows stays unknown to
+//! the score, and is then missing from the estimate without a trace.
 
 use super::axis::Axis;
-use super::ladder::{Climb, DEEPEST, Ladder, Ladders};
+use super::climb::{Approach, Climb, Climbs, DEEPEST};
+use super::cohort::Cohort;
+use super::ladder::Ladder;
 use super::scout::Terrain;
 use super::senses::{Input, Senses};
 use crate::Rng;
@@ -13,135 +16,226 @@ use crate::logic::Goal;
 
 /// Each attempt has this many times the effort of the one before.
 const GROWTH: u64 = 8;
-/// The most ladders along variables in the first attempt.
-const MAX_LADDERS: usize = 32;
-/// A hasty ladder finds ways that leave time to spare; a patient one, those that first lose ground.
+/// The most directions of variables in the first attempt.
+const MAX_DIRECTIONS: usize = 24;
+/// The events that a ladder's runs get in any case. Few find the ways that leave time to spare; many,
+/// those that first lose ground.
 const HASTY: u64 = 4;
 const PATIENT: u64 = 200;
-/// A steep ladder has at least this many rungs in the length of a plain run.
-const STEEP_RUNGS: u64 = 16;
+/// The states on a ladder's rung, and the runs of a cohort, in the first attempt. Checks have half as many.
+const LADDER_SIZE: usize = 24;
+const COHORT_SIZE: u64 = 400;
+/// A cohort's runs each take about twice the effort of a plain run and this much, for they outlast
+/// short ones and are restored often. If runs are long there are fewer, but never under the least.
+const RUNNER_EFFORT: u64 = 2000;
+const LEAST_COHORT: u64 = 100;
+/// A cohort is ranked at least so often in the length of a plain run.
+const RANKINGS: u64 = 16;
 /// How far below the likeliest known way, as a log, another is still followed.
-const MARGIN: f64 = 7.0;
-/// How many of the counts of symbols a score may take.
-const MAX_CHOSEN: usize = 3;
-
-/// An axis, and whether its ladder is patient.
-type Plan = (Axis, bool);
-
-fn both_tempers(axis: Axis) -> [Plan; 2] {
-    [(axis.clone(), true), (axis, false)]
-}
+const MARGIN: f64 = 9.0;
+/// How many cohorts are repeated.
+const MAX_ROUTES: usize = 8;
+/// How many of the counts of symbols a score may take, and how likely their ways must be beside the best.
+const MAX_CHOSEN: usize = 4;
+const TELLING: f64 = 0.01;
 
 fn best(climbs: &[Climb]) -> f64 {
     climbs.iter().map(|climb| climb.forest.probability).fold(0.0, f64::max)
 }
 
-/// Makes one attempt.
+/// What one climb may spend, and how deep it goes.
+#[derive(Clone, Copy)]
+struct Allowance {
+    /// That of a ladder, which spends it all if it is stuck.
+    max_effort: u64,
+    depth: f64,
+    /// It only checks for a way as likely as one that is known.
+    check: bool,
+}
+
+impl Allowance {
+    /// For climbs that follow these, of which one has arrived.
+    fn after(climbs: &[Climb], max_effort: u64) -> Self {
+        Self { max_effort, depth: libm::log(best(climbs)) - MARGIN, check: false }
+    }
+}
+
+/// Makes one attempt. They count from 0.
 pub(super) struct Explorer<'a> {
     pub workers: &'a mut dyn Workers,
     pub goal: &'a Goal,
     pub terrain: &'a Terrain,
     pub senses: &'a mut Senses,
     pub rng: &'a mut Rng,
+    pub attempt: u32,
 }
 
 impl Explorer<'_> {
-    /// All the ladders that were climbed. The senses are left with the counts that proved useful.
-    pub fn attempt(mut self, attempt: u32) -> Result<Vec<Climb>, Halt> {
+    /// All the climbs. The senses are left with the counts that proved useful.
+    pub fn explore(mut self) -> Result<Vec<Climb>, Halt> {
         self.senses.chosen = self.senses.counts().collect();
-        let climbs = self.search(attempt)?;
+        let climbs = self.search()?;
         Ok(self.choose_counts(climbs))
     }
 
-    fn climb(&mut self, ladders: Vec<Ladder>) -> Result<Vec<Climb>, Halt> {
-        Ladders { goal: self.goal.clone(), senses: self.senses.clone(), ladders, seed: self.rng.next_u64() }
-            .climb(self.workers)
-    }
-
-    fn search(&mut self, attempt: u32) -> Result<Vec<Climb>, Halt> {
-        let terrain = self.terrain;
-        let scale = GROWTH.pow(attempt);
-        let template = Ladder {
-            axes: Vec::new(),
-            size: 24 << attempt,
-            patience: PATIENT * scale,
-            steep: false,
-            max_tries: 20_000 * scale,
-            max_effort: (400 * terrain.effort()).max(2_000_000) * scale,
-            depth: DEEPEST,
-        };
-        let ladder = |(axis, patient): &Plan| Ladder {
-            axes: vec![axis.clone()],
-            patience: if *patient { template.patience } else { HASTY },
-            ..template.clone()
-        };
+    fn search(&mut self) -> Result<Vec<Climb>, Halt> {
+        let full = Allowance { max_effort: self.max_effort(), depth: DEEPEST, check: false };
 
         // The property's own measure comes first. Where it leads to the goal, the rest is a check.
-        let measurable = !self.goal.formula.variables().is_empty() || terrain.swing(&Input::Distance) > 0.0;
-        let own: Vec<Plan> = measurable
-            .then(|| both_tempers(Axis::along(Input::Distance, -1.0)))
-            .into_iter()
-            .flatten()
-            .collect();
-        let mut climbs = self.climb(own.iter().map(ladder).collect())?;
-        let mut plans = plans(terrain, attempt);
+        let measurable =
+            !self.goal.formula.variables().is_empty() || self.terrain.swing(&Input::Distance) > 0.0;
+        let own = measurable.then(|| Axis::along(Input::Distance, -1.0));
+        let mut climbs = Vec::new();
+        if let Some(axis) = &own {
+            climbs = self.climb(vec![self.ladder(axis, PATIENT, full), self.ladder(axis, HASTY, full)])?;
+            if best(&climbs) == 0.0 {
+                climbs.extend(self.climb(vec![self.cohort(axis, full); 2])?);
+            }
+        }
         if best(&climbs) > 0.0 {
-            let max_effort = climbs.iter().map(|climb| climb.effort).max().unwrap_or(0);
-            let (size, depth) = (template.size / 2, libm::log(best(&climbs)) - MARGIN);
-            let patient = plans.iter().filter(|(_, patient)| *patient);
-            let checks = patient.map(|plan| Ladder { size, max_effort, depth, ..ladder(plan) }).collect();
-            climbs.extend(self.climb(checks)?);
+            let spent = climbs.iter().map(|climb| climb.effort).max().unwrap_or(0);
+            let check = Allowance { check: true, ..Allowance::after(&climbs, spent) };
+            let mut approaches = self.along_quantities(check);
+            if !self.goal.formula.symbols().is_empty() {
+                approaches.extend(self.along_counts(check));
+            }
+            climbs.extend(self.climb(approaches)?);
             return Ok(climbs);
         }
 
-        plans.extend(self.senses.counts().map(|input| (Axis::along(input, 1.0), true)));
-        let max_effort = template.max_effort / (plans.len() as u64 / 2).isqrt().max(1);
-        let mut ladders: Vec<Ladder> =
-            plans.iter().map(|plan| Ladder { max_effort, ..ladder(plan) }).collect();
-        let steep =
-            own.iter().chain(&plans).filter(|(axis, patient)| !patient && !matches!(axis, Axis::Novelty));
-        let patience = terrain.events() / STEEP_RUNGS + 1;
-        ladders.extend(steep.map(|plan| Ladder {
-            max_effort: max_effort / 2,
-            patience,
-            steep: true,
-            ..ladder(plan)
-        }));
+        let count = self.along_quantities(full).len() + self.along_counts(full).len();
+        let shared = Allowance { max_effort: full.max_effort / (count as u64 / 2).isqrt().max(1), ..full };
+        let mut approaches = self.along_quantities(shared);
+        approaches.push(self.ladder(&Axis::Novelty, HASTY, shared));
+        approaches.extend(self.along_counts(shared));
         // A goal may need one thing first, and then another.
-        let axes: Vec<Axis> =
-            own.into_iter().chain(plans).filter(|(_, patient)| *patient).map(|(axis, _)| axis).collect();
-        ladders.extend((0..2 * attempt).map(|_| Ladder {
-            axes: shuffled(axes.clone(), self.rng),
-            max_tries: template.max_tries / 16,
-            ..template.clone()
-        }));
-        climbs.extend(self.climb(ladders)?);
-
-        // A ladder that knows nothing of the goal meets it by luck, and may have come a long way round.
-        climbs.sort_by(|a, b| b.forest.probability.total_cmp(&a.forest.probability));
-        let depth = libm::log(best(&climbs)) - MARGIN;
-        let agreed = climbs[1].forest.probability > 0.1 * best(&climbs);
-        let arrived = climbs.iter().take(2).filter(|climb| !agreed && climb.forest.probability > 0.0);
-        let again = arrived.flat_map(|climb| {
-            let max_effort = 4 * climb.effort;
-            [template.patience, template.patience, template.patience / 8].map(|patience| Ladder {
-                axes: climb.axes.clone(),
-                patience,
-                max_effort,
-                depth,
-                ..template.clone()
-            })
+        let ladders = approaches.iter().filter_map(|approach| match approach {
+            Approach::Ladder(ladder) => Some(ladder.axes[0].clone()),
+            Approach::Cohort(_) => None,
         });
-        let again = again.collect();
-        climbs.extend(self.climb(again)?);
+        let axes: Vec<Axis> = own.into_iter().chain(ladders).collect();
+        for _ in 0..2 * self.attempt {
+            let axes = shuffled(axes.clone(), self.rng);
+            let relay = self.relay(axes, PATIENT, full);
+            approaches.push(Approach::Ladder(Ladder { max_tries: relay.max_tries / 16, ..relay }));
+        }
+        climbs.extend(self.climb(approaches)?);
+        climbs.sort_by(|a, b| b.forest.probability.total_cmp(&a.forest.probability));
+        climbs.extend(self.climb(self.repeats(&climbs))?);
         Ok(climbs)
+    }
+
+    fn max_effort(&self) -> u64 {
+        (400 * self.terrain.effort()).max(2_000_000) * GROWTH.pow(self.attempt)
+    }
+
+    fn climb(&mut self, approaches: Vec<Approach>) -> Result<Vec<Climb>, Halt> {
+        let (goal, senses) = (self.goal.clone(), self.senses.clone());
+        Climbs { goal, senses, approaches, seed: self.rng.next_u64() }.make(self.workers)
+    }
+
+    /// Climbs along new symbols, the events, the time and the variables. The first attempt leaves out the
+    /// directions in which all plain runs get equally far, which are mostly hard limits.
+    fn along_quantities(&self, allowance: Allowance) -> Vec<Approach> {
+        let terrain = self.terrain;
+        let is_open = |input: &Input, sign| self.attempt > 0 || terrain.is_open(input, sign);
+        let mut approaches = vec![self.ladder(&Axis::Novelty, PATIENT, allowance)];
+        if is_open(&Input::Index, 1.0) {
+            approaches.push(self.ladder(&Axis::along(Input::Index, 1.0), PATIENT, allowance));
+        }
+        // A deadline is missed, or met, by many steps that are each a little slow, or quick.
+        let timed = terrain.is_open(&Input::Time, 1.0).then_some(&Input::Time);
+        let directions =
+            timed.into_iter().chain(terrain.variables()).flat_map(|input| [(input, 1.0), (input, -1.0)]);
+        // A quantity that drifts can also be behind its time.
+        let lags = |input, sign: f64| terrain.drift(input) == Some(-sign) && is_open(input, -sign);
+        let directions = directions.filter(|&(input, sign)| is_open(input, sign) || lags(input, sign));
+        for (input, sign) in directions.take(MAX_DIRECTIONS << self.attempt) {
+            let axis = Axis::along(input.clone(), sign);
+            approaches.extend(is_open(input, sign).then(|| self.ladder(&axis, PATIENT, allowance)));
+            approaches.push(self.cohort(&axis, allowance));
+        }
+        if terrain.variables().len() > 1 {
+            // The goal may need many variables to be extreme at once.
+            let term = |input: &Input| {
+                let falls = terrain.is_open(input, -1.0) && !terrain.is_open(input, 1.0);
+                let (forward, swing) = (if falls { -1.0 } else { 1.0 }, terrain.swing(input));
+                (input.clone(), if swing > 0.0 { forward / swing } else { forward })
+            };
+            let together = Axis::Blend(terrain.variables().iter().map(term).collect());
+            approaches
+                .extend([self.ladder(&together, PATIENT, allowance), self.cohort(&together, allowance)]);
+        }
+        approaches
+    }
+
+    /// A symbol may come too often or too seldom, or many times in a row, or get ahead of another.
+    fn along_counts(&self, allowance: Allowance) -> Vec<Approach> {
+        let approaches = self.senses.counts().flat_map(|input| {
+            let along = |sign| Axis::along(input.clone(), sign);
+            match input {
+                Input::Count(_) if self.senses.counted.len() > 2 => {
+                    vec![self.cohort(&along(1.0), allowance), self.cohort(&along(-1.0), allowance)]
+                }
+                Input::Count(_) => vec![self.cohort(&along(1.0), allowance)],
+                _ => vec![self.ladder(&along(1.0), PATIENT, allowance)],
+            }
+        });
+        approaches.collect()
+    }
+
+    /// A climb that knows nothing of the goal meets it by luck, and may have come a long way round. So
+    /// the best of these, which are in order, are made again. Ladders that agree need not be.
+    fn repeats(&self, climbs: &[Climb]) -> Vec<Approach> {
+        let likely = |climb: &&Climb| climb.forest.probability > libm::exp(-MARGIN) * best(climbs);
+        let agreed = climbs[1].forest.probability > 0.1 * best(climbs);
+        let ladders =
+            climbs.iter().take(2).filter(|climb| !climb.abreast && !agreed && climb.forest.probability > 0.0);
+        let cohorts = climbs.iter().filter(likely).filter(|climb| climb.abreast).take(MAX_ROUTES);
+        let again = ladders.chain(cohorts).flat_map(|climb| {
+            let allowance = Allowance::after(climbs, 4 * climb.effort);
+            let ladder = |patience| Approach::Ladder(self.relay(climb.axes.clone(), patience, allowance));
+            match climb.abreast {
+                true => vec![self.cohort(&climb.axes[0], allowance)],
+                false => [PATIENT, PATIENT, PATIENT / 8].map(ladder).to_vec(),
+            }
+        });
+        again.collect()
+    }
+
+    fn ladder(&self, axis: &Axis, patience: u64, allowance: Allowance) -> Approach {
+        Approach::Ladder(self.relay(vec![axis.clone()], patience, allowance))
+    }
+
+    fn relay(
+        &self,
+        axes: Vec<Axis>,
+        patience: u64,
+        Allowance { max_effort, depth, check }: Allowance,
+    ) -> Ladder {
+        let (scale, size) = (GROWTH.pow(self.attempt), LADDER_SIZE << self.attempt >> u8::from(check));
+        let patience = if patience == HASTY { HASTY } else { patience * scale };
+        Ladder { axes, size, patience, max_tries: 20_000 * scale, max_effort, depth }
+    }
+
+    fn cohort(&self, axis: &Axis, Allowance { depth, check, .. }: Allowance) -> Approach {
+        let each = 2 * self.terrain.effort() + RUNNER_EFFORT;
+        let size = (self.max_effort() / each).min(COHORT_SIZE << self.attempt) >> u8::from(check);
+        let (size, max_stride) = (size.max(LEAST_COHORT), self.terrain.events() / RANKINGS + 1);
+        Approach::Cohort(Cohort {
+            axis: axis.clone(),
+            size: size as usize,
+            max_stride,
+            max_effort: size * each,
+            depth,
+        })
     }
 
     /// Keeps the counts of symbols that led to the goal about as well as anything did.
     fn choose_counts(&mut self, mut climbs: Vec<Climb>) -> Vec<Climb> {
         let counts = std::mem::take(&mut self.senses.chosen);
         climbs.sort_by(|a, b| b.forest.probability.total_cmp(&a.forest.probability));
-        let good = climbs.iter().filter(|climb| climb.forest.probability >= 0.1 * best(&climbs));
+        let good = climbs.iter().filter(|climb| climb.forest.probability >= TELLING * best(&climbs));
         let inputs = good.filter_map(|climb| climb.axes[0].input().filter(|input| counts.contains(input)));
         for input in inputs {
             if self.senses.chosen.len() < MAX_CHOSEN && !self.senses.chosen.contains(input) {
@@ -153,45 +247,6 @@ impl Explorer<'_> {
         }
         climbs
     }
-}
-
-/// Ladders along new symbols, the time and the variables. The first attempt leaves out the directions in
-/// which all plain runs get equally far, which are mostly hard limits.
-fn plans(terrain: &Terrain, attempt: u32) -> Vec<Plan> {
-    let variables = terrain.variables();
-    let mut plans = both_tempers(Axis::Novelty).to_vec();
-    if attempt > 0 || terrain.is_open(&Input::Index, 1.0) {
-        plans.extend(both_tempers(Axis::along(Input::Index, 1.0)));
-    }
-    // A deadline is missed, or met, by many steps that are each a little slow, or quick.
-    let timed = terrain.is_open(&Input::Time, 1.0).then_some(&Input::Time);
-    let mut together = Vec::new();
-    for input in timed.into_iter().chain(variables) {
-        let (drift, swing) = (terrain.drift(input), terrain.swing(input));
-        let is_open = |sign| terrain.is_open(input, sign);
-        // What is unusual about a quantity that drifts is being ahead of its time, or behind it.
-        let terms = |weight: f64| {
-            [(input.clone(), weight)].into_iter().chain(drift.map(|drift| (Input::Index, -weight * drift)))
-        };
-        let forward = drift.map_or(if is_open(-1.0) && !is_open(1.0) { -1.0 } else { 1.0 }, f64::signum);
-        for sign in [forward, -forward] {
-            if attempt > 0 || is_open(sign) || drift.is_some() && is_open(-sign) {
-                plans.push((Axis::Blend(terms(sign).collect()), true));
-                plans.extend(
-                    (sign == forward || drift.is_none()).then(|| (Axis::along(input.clone(), sign), false)),
-                );
-            }
-        }
-        if *input != Input::Time {
-            together.extend(terms(if swing > 0.0 { forward / swing } else { forward }));
-        }
-    }
-    plans.truncate(MAX_LADDERS << attempt);
-    if variables.len() > 1 {
-        // The goal may need many variables to be extreme at once.
-        plans.extend(both_tempers(Axis::Blend(together)));
-    }
-    plans
 }
 
 fn shuffled(mut axes: Vec<Axis>, rng: &mut Rng) -> Vec<Axis> {

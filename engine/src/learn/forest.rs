@@ -16,6 +16,7 @@ use crate::{Rng, Symbol, System, Variable};
 pub(super) const START: u32 = 0;
 /// The factor within which rough estimates may be of the same route to the goal.
 pub(super) const SAME_ROUTE: f64 = 100.0;
+const MAX_LIFT: f64 = 1000.0;
 
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 pub(super) struct Node {
@@ -43,6 +44,8 @@ pub(super) struct Forest {
     pub worth: f64,
     /// Its own estimate of the answer; 0 if it has no hit.
     pub probability: f64,
+    /// No score steered it, so it may be the only record of a route.
+    pub pioneer: bool,
     pub inputs: Vec<Input>,
     pub symbols: Vec<String>,
     pub nodes: Vec<Node>,
@@ -51,6 +54,16 @@ pub(super) struct Forest {
 }
 
 impl Forest {
+    /// The factor by which its flow may be underrated beside a rough `answer`. A pioneer that seems far
+    /// less likely than another may just have been unlucky, and its route must be learned all the same.
+    pub fn lift(&self, answer: f64) -> f64 {
+        if self.pioneer && self.probability > 0.0 {
+            (answer / self.probability).clamp(1.0, MAX_LIFT)
+        } else {
+            1.0
+        }
+    }
+
     /// An input's place in the rows; `None` for a variable that this forest never saw.
     pub fn column(&self, input: &Input) -> Option<usize> {
         self.inputs.iter().position(|known| known == input)
@@ -128,6 +141,7 @@ impl Recorder {
         let forest = Forest {
             worth: 0.0,
             probability: 0.0,
+            pioneer: false,
             inputs,
             symbols: Vec::new(),
             nodes: vec![Node::default()],

@@ -1,7 +1,8 @@
 //! Splitting by a score of the user's choice, whose values say nothing of chances until they are measured.
 
 use super::axis::Axis;
-use super::ladder::{DEEPEST, Ladder, Ladders};
+use super::climb::{Approach, Climbs, DEEPEST};
+use super::ladder::Ladder;
 use super::senses::Senses;
 use super::split::{Guide, Split};
 use crate::derive_seed;
@@ -23,14 +24,14 @@ impl Split {
         let ladder = Ladder {
             axes,
             size: 200,
-            steep: false,
             patience: 10_000,
             max_tries: 200_000,
             max_effort: 200_000_000,
             depth: DEEPEST,
         };
-        let job = Ladders { goal: goal.clone(), senses: Senses::default(), ladders: vec![ladder; 2], seed };
-        let climbs = job.climb(workers)?.into_iter();
+        let approaches = vec![Approach::Ladder(ladder); 2];
+        let job = Climbs { goal: goal.clone(), senses: Senses::default(), approaches, seed };
+        let climbs = job.make(workers)?.into_iter();
         let best =
             climbs.max_by(|a, b| a.forest.probability.total_cmp(&b.forest.probability)).expect("two ladders");
         if best.forest.probability > 0.0 {

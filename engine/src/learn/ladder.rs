@@ -8,21 +8,16 @@
 use serde::{Deserialize, Serialize};
 
 use super::axis::{Axis, Compass};
-use super::forest::{Forest, Recorder, START};
+use super::climb::{Climb, NEGLIGIBLE, Rung};
+use super::forest::{Recorder, START};
 use super::path::{Fork, Path};
 use super::senses::Senses;
-use crate::job::{Halt, Job, Workers};
 use crate::logic::{Goal, Outcome};
-use crate::{Fault, Recipe, Rng, System, derive_seed};
+use crate::{Fault, Rng, System};
 
-/// The log of the least probability that anything is climbed to.
-pub(super) const DEEPEST: f64 = -680.0;
 /// A run is given up when it falls to a rung that is this much likelier, as a log.
 const FALL: f64 = 2.5;
-/// A ladder ends when what is left on it is this small a part of what has hit.
-const NEGLIGIBLE: f64 = 0.01;
 const PROBES: usize = 16;
-const STEEP_PROBES: usize = 128;
 /// Nodes for each state of a rung, after which failing runs leave no more.
 const NODES_PER_STATE: usize = 300;
 
@@ -34,9 +29,6 @@ pub(super) struct Ladder {
     pub size: usize,
     /// Events that a run gets in any case before it is given up for being slow.
     pub patience: u64,
-    /// A steep ladder takes rungs that few runs reach, and gives runs no more than its patience. It
-    /// finds the way where events are scarce, and each has to gain much.
-    pub steep: bool,
     /// The runs from one rung after which its axis is stuck.
     pub max_tries: u64,
     pub max_effort: u64,
@@ -44,68 +36,30 @@ pub(super) struct Ladder {
     pub depth: f64,
 }
 
-/// Climbs one ladder in each batch.
-#[derive(Serialize, Deserialize)]
-pub(super) struct Ladders {
-    pub goal: Goal,
-    pub senses: Senses,
-    pub ladders: Vec<Ladder>,
-    pub seed: u64,
-}
-
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-pub(super) struct Rung {
-    pub height: f64,
-    pub log_probability: f64,
-    /// The lowest of its states.
-    pub node: u32,
-}
-
-#[derive(Debug, Default, Serialize, Deserialize)]
-pub(super) struct Climb {
-    pub axes: Vec<Axis>,
-    pub forest: Forest,
-    pub rungs: Vec<Rung>,
-    /// How many runs tried in vain to get beyond the last rung, if that ended the climb.
-    pub stuck_after: Option<u64>,
-    pub witness: Option<Recipe>,
-    pub effort: u64,
-}
-
-impl Ladders {
-    pub fn climb(&self, workers: &mut dyn Workers) -> Result<Vec<Climb>, Halt> {
-        workers.collect(self, 0..self.ladders.len() as u64)
-    }
-}
-
-impl Job for Ladders {
-    const KIND: &'static str = "ladders";
-    type Answer = Climb;
-
-    fn run(&self, system: &mut dyn System, batch: u64) -> Result<Climb, Fault> {
-        let ladder = &self.ladders[batch as usize];
-        let start = Path::new(&self.goal, &self.senses, ladder.axes[0].given(), system)?;
-        let began = system.effort();
+impl Ladder {
+    pub fn climb(
+        &self,
+        goal: &Goal,
+        senses: &Senses,
+        rng: Rng,
+        system: &mut dyn System,
+    ) -> Result<Climb, Fault> {
+        let start = Path::new(goal, senses, self.axes[0].given(), system)?;
         let mut climber = Climber {
-            ladder,
-            rng: Rng::new(derive_seed(self.seed, batch)),
-            recorder: Recorder::new(&self.senses, &start, system),
+            ladder: self,
+            rng,
+            recorder: Recorder::new(senses, &start, system),
             states: vec![State { fork: Fork::at_start(start), node: START, height: f64::NEG_INFINITY }],
             log_probability: 0.0,
             hit_probability: 0.0,
-            pace: Pace {
-                patience: if ladder.steep { ladder.patience } else { u64::MAX },
-                spacing: 1,
-                usual: 0,
-            },
-            deadline: began.saturating_add(ladder.max_effort),
-            climb: Climb { axes: ladder.axes.clone(), ..Climb::default() },
+            pace: Pace { patience: u64::MAX, spacing: 1, usual: 0 },
+            deadline: system.effort().saturating_add(self.max_effort),
+            climb: Climb { axes: self.axes.clone(), ..Climb::default() },
             system,
         };
         climber.climb()?;
         let Climber { recorder, climb, hit_probability, system, .. } = climber;
-        let effort = system.effort() - began;
-        Ok(Climb { effort, forest: recorder.finish(ladder.size as f64, hit_probability, system), ..climb })
+        Ok(Climb { forest: recorder.finish(self.size as f64, hit_probability, system), ..climb })
     }
 }
 
@@ -234,7 +188,7 @@ impl Climber<'_> {
     /// The next bar: above `level`, and as high as the best few probes get.
     fn probe(&mut self, compass: &mut Compass, level: f64, floor: f64) -> Result<f64, Fault> {
         let (mut heights, mut lengths) = (Vec::new(), Vec::new());
-        for probe in 0..if self.ladder.steep { STEEP_PROBES } else { PROBES } {
+        for probe in 0..PROBES {
             let attempt = self.attempt(compass, probe, Aim { bar: f64::INFINITY, floor }, false)?;
             compass.end_probe();
             heights.push(attempt.highest);
@@ -247,7 +201,7 @@ impl Climber<'_> {
             self.pace = Pace { patience: u64::MAX, ..Pace::after(lengths, 0) };
         }
         heights.sort_by(|a, b| b.total_cmp(a));
-        Ok(compass.bar(heights[heights.len().min(PROBES) / 4].max(level.next_up()), heights.len()))
+        Ok(compass.bar(heights[heights.len() / 4].max(level.next_up()), heights.len()))
     }
 
     /// The states that reached the bar, the hits, and the tries that it took.
@@ -292,7 +246,7 @@ impl Climber<'_> {
         let weight = libm::exp(self.log_probability);
         self.recorder.weigh(START, 1.0);
         (first..self.recorder.len()).for_each(|node| self.recorder.weigh(node as u32, weight / tries as f64));
-        if !lengths.is_empty() && !self.ladder.steep {
+        if !lengths.is_empty() {
             self.pace = Pace::after(lengths, self.ladder.patience);
         }
         Ok((reached, hits, tries))

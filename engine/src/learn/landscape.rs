@@ -35,8 +35,7 @@ impl Landscape {
     /// The picture of `score` over the nodes of `forests`; `None` if no number bears on it.
     pub(super) fn of(score: &LearnedScore, forests: &[Forest]) -> Option<Self> {
         let points = score.features.points(forests);
-        let scores: Vec<f64> =
-            points.rows.chunks(points.width).map(|row| bounded(score.network.at(row).value)).collect();
+        let scores: Vec<f64> = score.network.values(&points).into_iter().map(bounded).collect();
 
         // An input's influence is how much its own part of each stretch moves the score.
         let mut influence = BTreeMap::<_, f64>::new();
@@ -45,9 +44,9 @@ impl Landscape {
         {
             for origin in origins.iter().collect::<BTreeSet<_>>().into_iter().filter(|_| node.parent != START)
             {
-                let mut row = points.row(place).to_vec();
+                let mut row = points.row(place);
                 for input in (1..points.width).filter(|input| origins[input - 1] == *origin) {
-                    row[input] = points.row(node.parent as usize)[input];
+                    row[input] = points.get(node.parent as usize, input);
                 }
                 *influence.entry(origin).or_default() +=
                     (bounded(score.network.at(&row).value) - scores[place]).abs();

@@ -1,10 +1,10 @@
 //! The learning loop.
 
 use super::advice;
+use super::climb::Climb;
 use super::explore::Explorer;
 use super::fit::Lesson;
 use super::forest::{Forest, SAME_ROUTE, typical_probability};
-use super::ladder::Climb;
 use super::landscape::Landscape;
 use super::score::LearnedScore;
 use super::scout::Terrain;
@@ -98,7 +98,7 @@ impl Learner {
     ) -> Result<Result<Route, String>, Halt> {
         workers.announce(if attempt == 0 { "exploring" } else { "exploring harder" });
         let Self { goal, terrain, senses, rng, .. } = self;
-        let mut climbs = Explorer { workers, goal, terrain, senses, rng }.attempt(attempt)?;
+        let mut climbs = Explorer { workers, goal, terrain, senses, rng, attempt }.explore()?;
         self.effort += climbs.iter().map(|climb| climb.effort).sum::<u64>();
         self.terrain.discover(climbs.iter().flat_map(|climb| &climb.forest.inputs));
         let Some(witness) = climbs.iter_mut().find_map(|climb| climb.witness.take()) else {
@@ -116,8 +116,10 @@ impl Learner {
     /// Fits a score to a route, and then to the swarms that the score steers, until it settles.
     pub fn learn(mut self, workers: &mut dyn Workers, route: Route) -> Result<Learned, Halt> {
         workers.announce("learning");
-        self.forests = route.climbs.into_iter().map(|climb| climb.forest).collect();
-        let mut score = self.first_fit();
+        let pioneers = route.climbs.into_iter().map(|climb| Forest { pioneer: true, ..climb.forest });
+        self.forests = pioneers.filter(|forest| !forest.nodes.is_empty()).collect();
+        let mut answer = route.probability;
+        let mut score = self.first_fit(answer);
         let max_effort = (4 * self.effort).max(2000 * self.terrain.effort()).max(5_000_000);
         let first_size = FIRST_SIZE * self.scale * f64::from(1 << route.attempt);
         let mut size = first_size;
@@ -126,16 +128,20 @@ impl Learner {
             let flights = workers.collect(&swarm, 0..SWARMS)?;
             self.effort += flights.iter().map(|flight| flight.effort).sum::<u64>();
             let arrived = flights.iter().all(|flight| flight.forest.probability > 0.0);
-            let known = typical_probability(&self.forests);
+            let known = answer;
+            if flights.iter().any(|flight| flight.forest.probability > 0.0) {
+                answer =
+                    typical_probability(flights.iter().map(|flight| &flight.forest)).max(known / SAME_ROUTE);
+            }
             let first_fresh = self.forests.iter().map(|forest| forest.nodes.len()).sum();
             self.forests.extend(flights.into_iter().map(|flight| flight.forest));
-            if typical_probability(&self.forests) > SAME_ROUTE * known {
+            if answer > SAME_ROUTE * known {
                 // A far likelier route has turned up, of which the score knows nothing.
-                score = self.first_fit();
+                score = self.first_fit(answer);
                 continue;
             }
             let change;
-            (score, change) = self.refit(&swarm.score, first_fresh);
+            (score, change) = self.refit(answer, &swarm.score, first_fresh);
             let steady = change < SETTLED && (score.start - swarm.score.start).abs() < 2.0 * SETTLED;
             if arrived && steady && size > first_size {
                 break;
@@ -148,18 +154,20 @@ impl Learner {
         Ok(Learned { score, split, landscape })
     }
 
-    fn first_fit(&mut self) -> LearnedScore {
-        let answer = typical_probability(&self.forests);
+    fn first_fit(&mut self, answer: f64) -> LearnedScore {
         for forest in &mut self.forests {
             // These could not matter even if they were sure to hit.
             let matters: Vec<bool> = forest
                 .nodes
                 .iter()
-                .map(|node| node.stretches == 0 || node.weight * forest.worth >= FAINT[0] * answer)
+                .map(|node| {
+                    node.stretches == 0
+                        || node.weight * forest.worth >= FAINT[0] * answer / forest.lift(answer)
+                })
                 .collect();
             forest.thin(|place, _| matters[place].into(), &mut self.rng);
         }
-        let mut lesson = Lesson::afresh(&self.forests);
+        let mut lesson = Lesson::afresh(&self.forests, answer);
         let score = lesson.fit(&self.senses, None, &mut self.rng);
         let flows = lesson.flows();
         self.forget(&flows, FAINT[0]);
@@ -167,8 +175,8 @@ impl Learner {
     }
 
     /// The next score, and how much it changed on the nodes from `first_fresh` on.
-    fn refit(&mut self, earlier: &LearnedScore, first_fresh: usize) -> (LearnedScore, f64) {
-        let mut lesson = Lesson::after(&self.forests, earlier);
+    fn refit(&mut self, answer: f64, earlier: &LearnedScore, first_fresh: usize) -> (LearnedScore, f64) {
+        let mut lesson = Lesson::after(&self.forests, answer, earlier);
         let before = lesson.scores().to_vec();
         let score = lesson.fit(&self.senses, Some(earlier), &mut self.rng);
         let (change, flows) = (lesson.change_from(&before, first_fresh), lesson.flows());

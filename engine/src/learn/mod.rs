@@ -1,13 +1,15 @@
 //! Learns a score from the program alone, and splits runs by it.
 //!
-//! Plain runs (`scout`) show what there is to see (`senses`). Ladders along everything that moves
-//! (`ladder`, `explore`) find a way to the goal and record the states on it (`forest`). A score is
-//! fitted to the record (`features`, `network`, `fit`), steers further runs (`swarm`), and is fitted
-//! again until it settles (`learner`). Then it is frozen, and fresh runs estimate (`split`).
+//! Plain runs (`scout`) show what there is to see (`senses`). Climbs along everything that moves
+//! (`explore`, `ladder`, `cohort`) find the ways to the goal and record the states on them (`forest`).
+//! A score is fitted to the record (`features`, `network`, `fit`), steers further runs (`swarm`), and
+//! is fitted again until it settles (`learner`). Then it is frozen, and fresh runs estimate (`split`).
 
 mod advice;
 mod algebra;
 mod axis;
+mod climb;
+mod cohort;
 mod emphasis;
 mod explore;
 mod features;
@@ -16,9 +18,13 @@ mod forest;
 mod given;
 mod ladder;
 mod landscape;
+mod leap;
 mod learner;
 mod network;
 mod path;
+mod points;
+mod regression;
+mod rough;
 mod score;
 mod scout;
 mod senses;
@@ -34,7 +40,7 @@ use crate::job::wire::Kind;
 
 pub(crate) const JOBS: &[Kind] = &[
     Kind::of::<scout::Scout>(),
-    Kind::of::<ladder::Ladders>(),
+    Kind::of::<climb::Climbs>(),
     Kind::of::<swarm::Swarm>(),
     Kind::of::<Split>(),
 ];

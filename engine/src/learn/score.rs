@@ -5,7 +5,8 @@ use std::rc::Rc;
 use serde::{Deserialize, Serialize};
 
 use super::emphasis::Emphasis;
-use super::features::{Encoder, Features};
+use super::features::{Encoder, Features, MAX_WIDTH};
+use super::leap::Leap;
 use super::network::Network;
 use super::senses::{Memory, Senses, Sight};
 use crate::logic::Judge;
@@ -28,12 +29,14 @@ pub struct LearnedScore {
     /// The score before the first event.
     pub(super) start: f64,
     pub(super) emphasis: Emphasis,
+    pub(super) leap: Leap,
+    pub(super) stride: u32,
 }
 
 impl LearnedScore {
     /// How many events apart the score is worth looking at.
     pub fn stride(&self) -> u32 {
-        self.emphasis.stride
+        self.stride
     }
 
     pub fn bind(&self, names: &mut Names) -> Tracker {
@@ -45,6 +48,7 @@ impl LearnedScore {
             encoder: self.features.bind(names),
             network: self.network.clone(),
             emphasis: self.emphasis.clone(),
+            leap: self.leap.clone(),
         }
     }
 }
@@ -54,20 +58,24 @@ pub(super) struct Scorer {
     encoder: Encoder,
     network: Network,
     emphasis: Emphasis,
+    leap: Leap,
 }
 
 impl Scorer {
     #[inline]
     pub fn score(&self, sight: Sight<'_>) -> f64 {
-        bounded(self.network.at(&self.encoder.encode(sight)).value)
+        let mut row = [1.0; MAX_WIDTH];
+        self.encoder.encode(sight, &mut row);
+        bounded(self.network.at(&row).value)
     }
 
-    /// The score plus the emphasis: the log of how many runs a unit of weight deserves here.
+    /// The log of how many runs a unit of weight deserves here.
     #[inline]
     pub fn importance(&self, sight: Sight<'_>) -> f64 {
-        let row = self.encoder.encode(sight);
+        let mut row = [1.0; MAX_WIDTH];
+        self.encoder.encode(sight, &mut row);
         let activity = self.network.at(&row);
-        bounded(activity.value) + self.emphasis.at(&row, &activity)
+        bounded(activity.value) + self.emphasis.at(&row, &activity) + self.leap.at(&row, &activity)
     }
 }
 

@@ -182,11 +182,10 @@ impl Terrain {
         self.ranges(input).map(|range| range.high - range.low).sum::<f64>() / self.glimpses.len() as f64
     }
 
-    /// The mean change of the input at each event, if it mostly moves one way.
+    /// The direction in which the input moves, if it mostly moves one way.
     pub fn drift(&self, input: &Input) -> Option<f64> {
         let change: f64 = self.ranges(input).map(|range| range.last - range.first).sum();
-        let events: u64 = self.glimpses.iter().map(|glimpse| glimpse.events).sum();
-        (change.abs() > 0.7 * self.swing(input) * self.glimpses.len() as f64).then(|| change / events as f64)
+        (change.abs() > 0.7 * self.swing(input) * self.glimpses.len() as f64).then(|| change.signum())
     }
 
     /// The number of events after which the program ends, if most runs agree on it.

@@ -35,6 +35,8 @@ pub enum Input<V = String> {
     Streak,
     /// How often one counted symbol came.
     Count(usize),
+    /// How often it has just come in a row.
+    Run(usize),
     /// A count that one symbol raises and another lowers, down to 0. With `arrive` and `depart`, it
     /// is a queue's length.
     Lead(usize, usize),
@@ -52,6 +54,7 @@ impl Input {
             Self::Belief(state) => Input::Belief(state),
             Self::Streak => Input::Streak,
             Self::Count(symbol) => Input::Count(symbol),
+            Self::Run(symbol) => Input::Run(symbol),
             Self::Lead(ahead, behind) => Input::Lead(ahead, behind),
         }
     }
@@ -73,13 +76,14 @@ pub struct Senses {
 
 impl Senses {
     /// The inputs made of counts of symbols. They are many, and mostly mislead, so a score takes only
-    /// those along which a ladder has reached the goal.
+    /// those along which a climb has reached the goal.
     pub(super) fn counts(&self) -> impl Iterator<Item = Input> {
         let count = self.counted.len();
         let pairs = (0..count).flat_map(move |ahead| (0..count).map(move |behind| (ahead, behind)));
-        pairs.map(
+        let leads = pairs.map(
             |(ahead, behind)| if ahead == behind { Input::Count(ahead) } else { Input::Lead(ahead, behind) },
-        )
+        );
+        (0..count).map(Input::Run).chain(leads)
     }
 
     /// The inputs that every score may take, apart from the variables.
@@ -104,6 +108,7 @@ impl Senses {
             Input::Belief(state) => format!("belief in hidden state {state}"),
             Input::Streak => "repeats of the latest symbol".to_owned(),
             Input::Count(symbol) => format!("count of {}", self.counted[symbol]),
+            Input::Run(symbol) => format!("repeats of {}", self.counted[symbol]),
             Input::Lead(ahead, behind) => {
                 format!("lead of {} over {}", self.counted[ahead], self.counted[behind])
             }
@@ -119,6 +124,8 @@ pub(super) struct Memory {
     filter: Option<Filter>,
     symbols: [Symbol; SYMBOL_SLOTS],
     streak: u32,
+    /// The place of the latest symbol among those that are counted.
+    counted: Option<u8>,
     /// Each counted symbol's lead over each other, and on the diagonal its count.
     leads: [[u32; MAX_COUNTED]; MAX_COUNTED],
 }
@@ -144,6 +151,7 @@ impl Memory {
             // Nothing follows an exit, so it can stand for "none yet".
             symbols: [Symbol::EXIT; SYMBOL_SLOTS],
             streak: 0,
+            counted: None,
             leads: Default::default(),
         }
     }
@@ -159,6 +167,7 @@ impl Memory {
         if !role.common {
             *landmark = symbol;
         }
+        self.counted = role.counted;
         if let Some(place) = role.counted.map(usize::from) {
             let own = self.leads[place].map(|lead| lead.saturating_add(1));
             self.leads.iter_mut().for_each(|leads| leads[place] = leads[place].saturating_sub(1));
@@ -180,7 +189,7 @@ pub(super) struct Sight<'a> {
 
 impl Sight<'_> {
     /// Always a finite number whose square is finite too, whatever the program sets.
-    #[inline]
+    #[inline(always)]
     pub fn read(&self, input: Input<Variable>) -> f64 {
         let Self { judge, memory, values } = *self;
         let reading = match input {
@@ -189,17 +198,22 @@ impl Sight<'_> {
             Input::Index => judge.event().index as f64,
             Input::Time => judge.event().time,
             Input::Rest(horizon) => horizon.saturating_sub(judge.event().index + 1) as f64,
-            Input::Gauge(gauge) => {
-                let mut gauges = [0.0; MAX_GAUGES];
-                judge.monitor().gauges(judge.event(), &mut gauges);
-                gauges[gauge]
-            }
+            Input::Gauge(gauge) => self.gauges()[gauge],
             Input::Belief(state) => memory.filter.as_ref().map_or(0.0, |filter| filter.belief()[state]),
             Input::Streak => memory.streak.into(),
             Input::Count(symbol) => memory.leads[symbol][symbol].into(),
+            Input::Run(symbol) if memory.counted == Some(symbol as u8) => memory.streak.into(),
+            Input::Run(_) => 0.0,
             Input::Lead(ahead, behind) => memory.leads[ahead][behind].into(),
         };
         tame(reading)
+    }
+
+    #[inline]
+    pub fn gauges(&self) -> [f64; MAX_GAUGES] {
+        let mut gauges = [0.0; MAX_GAUGES];
+        self.judge.monitor().gauges(self.judge.event(), &mut gauges);
+        gauges
     }
 
     /// The latest symbol, the last different one before it, and the latest that is not common.

@@ -20,8 +20,9 @@ const STEP: f64 = 1.0;
 const TEMPER: f64 = 0.45;
 /// A stretch that ends with its score down by this much is not followed.
 const LOST: f64 = 7.0;
-/// A generation's most stretches for each effective end.
+/// A generation's most stretches for each effective end, and for a few that it does not have yet.
 const MAX_TRIES: f64 = 5000.0;
+const CREDIT: f64 = 4.0;
 /// With as many ends as its size, a generation stops after this many stretches for each.
 const ENOUGH_TRIES: f64 = 100.0;
 /// About how many ends are kept for each effective one.
@@ -134,10 +135,11 @@ impl Flyer<'_> {
 
         let (mut ends, mut drawn, mut hits) = (Vec::new(), vec![0.0; states.len()], 0.0);
         let (mut tries, mut sum, mut squares, mut position) = (0.0, 0.0, 0.0, self.rng.uniform());
-        while sum * sum <= size * squares
-            && tries < MAX_TRIES * size
-            && (tries == 0.0 || self.system.effort() < self.deadline)
-        {
+        while tries == 0.0 || self.system.effort() < self.deadline {
+            let effective = if sum > 0.0 { sum * sum / squares } else { 0.0 };
+            if effective > size || tries >= MAX_TRIES * size.min(effective + CREDIT) {
+                break;
+            }
             // The few ends that promise the most may be ones that the score overrates.
             if sum > 0.0 && tries >= ENOUGH_TRIES * size && ends.len() as f64 >= size {
                 break;

@@ -10,16 +10,23 @@
 //! nothing. Losses that weigh all nodes alike punish a score that is too high only mildly, and its
 //! predecessors then inherit the error until the fit diverges.
 
-use super::emphasis::{Emphasis, Turbulence};
+mod pace;
+
+use super::emphasis::Emphasis;
 use super::features::Features;
-use super::forest::{Forest, Node, START, typical_probability};
-use super::network::{Network, Points, Target, thin};
+use super::forest::{Forest, Node, START};
+use super::leap::Leap;
+use super::network::Network;
+use super::points::{Points, Target, thin};
+use super::rough;
 use super::score::{LOWEST, LearnedScore, bounded};
 use super::senses::Senses;
 use crate::Rng;
 
 /// The most that one node counts, where a state of a well steered swarm counts about 1.
 const MAX_WEIGHT: f64 = 8.0;
+/// The most that a node counts by its forest's lift.
+const MAX_LIFTED: f64 = 0.5;
 /// Nodes that count less are left out.
 const NEGLIGIBLE: f64 = 1e-3;
 /// Below this flow, nodes count for more than their flow, for what they say of the slopes.
@@ -35,7 +42,8 @@ const WARM_STEPS: usize = 2;
 const CATCH_UP_SAMPLE: usize = 3000;
 /// The steps on all nodes. In the first few the returns are held, so that where the sample left the
 /// network too hopeful, it is set right before others inherit that.
-const SWEEPS: usize = 9;
+const COLD_SWEEPS: usize = 24;
+const WARM_SWEEPS: usize = 9;
 const HELD_SWEEPS: usize = 2;
 /// A sweep carries news of the goal about this far back, as a log, so a very rare event needs more.
 const DEPTH_PER_SWEEP: f64 = 6.0;
@@ -46,12 +54,17 @@ fn trust(change: f64) -> f64 {
     (0.1 + 0.3 * change * change).min(0.5)
 }
 
+/// How much a flow counts.
+fn boosted(flow: f64) -> f64 {
+    if flow < FAINT { (FAINT * flow).sqrt() } else { flow }
+}
+
 /// The weight and the change of the log that take `expected` toward `found` under Poisson's loss.
 /// Downward it is Newton's step; upward that would overshoot, so the secant takes its place.
 pub(super) fn poisson_step(expected: f64, found: f64) -> (f64, f64) {
     let excess = found / expected - 1.0;
     if excess > 1e-6 {
-        let step = libm::log1p(excess);
+        let step = rough::log(found / expected);
         ((found - expected) / step, step)
     } else {
         (expected, excess)
@@ -66,6 +79,8 @@ pub(super) struct Lesson<'a> {
     parents: Vec<Option<usize>>,
     /// What turns each node's chance into its flow.
     masses: Vec<f64>,
+    /// The [`Forest::lift`] of each node's forest.
+    lifts: Vec<f64>,
     scores: Vec<f64>,
     chances: Vec<f64>,
     returns: Vec<f64>,
@@ -73,10 +88,10 @@ pub(super) struct Lesson<'a> {
 }
 
 impl<'a> Lesson<'a> {
-    /// `scores` is a first guess for each node. At least one forest has a hit.
-    fn new(forests: &'a [Forest], scores: Vec<f64>) -> Self {
-        let answer = typical_probability(forests);
-        let (mut nodes, mut parents, mut masses) = (Vec::new(), Vec::new(), Vec::new());
+    /// `answer` is a rough one, and `scores` a first guess for each node.
+    fn new(forests: &'a [Forest], answer: f64, scores: Vec<f64>) -> Self {
+        let (mut nodes, mut parents, mut masses, mut lifts) =
+            (Vec::new(), Vec::new(), Vec::new(), Vec::new());
         for forest in forests {
             let first = nodes.len();
             let parent =
@@ -86,13 +101,15 @@ impl<'a> Lesson<'a> {
             let unit = forest.worth / answer.max(forest.probability / 2.0);
             masses.extend(forest.nodes.iter().map(|node| unit * node.weight));
             nodes.extend(&forest.nodes);
+            lifts.resize(nodes.len(), forest.lift(answer));
         }
-        let chances = scores.iter().map(|&score| libm::exp(score)).collect();
+        let chances = scores.iter().map(|&score| rough::exp(score)).collect();
         let mut lesson = Self {
             forests,
             nodes,
             parents,
             masses,
+            lifts,
             scores,
             chances,
             returns: Vec::new(),
@@ -103,8 +120,7 @@ impl<'a> Lesson<'a> {
     }
 
     /// Starts from the guess that the states of a successful forest carry equal parts of its result.
-    pub fn afresh(forests: &'a [Forest]) -> Self {
-        let answer = typical_probability(forests);
+    pub fn afresh(forests: &'a [Forest], answer: f64) -> Self {
         let guess = |forest: &Forest, node: &Node| {
             let own = if node.stretches == 0 {
                 0.0
@@ -115,6 +131,7 @@ impl<'a> Lesson<'a> {
         };
         Self::new(
             forests,
+            answer,
             forests
                 .iter()
                 .flat_map(|forest| forest.nodes.iter().map(move |node| guess(forest, node)))
@@ -123,12 +140,9 @@ impl<'a> Lesson<'a> {
     }
 
     /// Starts from the predictions of an earlier score.
-    pub fn after(forests: &'a [Forest], earlier: &LearnedScore) -> Self {
+    pub fn after(forests: &'a [Forest], answer: f64, earlier: &LearnedScore) -> Self {
         let points = earlier.features.points(forests);
-        Self::new(
-            forests,
-            points.rows.chunks(points.width).map(|row| bounded(earlier.network.at(row).value)).collect(),
-        )
+        Self::new(forests, answer, earlier.network.values(&points).into_iter().map(bounded).collect())
     }
 
     /// Fits a new network, or goes on from an `earlier` one.
@@ -148,29 +162,38 @@ impl<'a> Lesson<'a> {
         for _ in 0..if earlier.is_some() { WARM_STEPS } else { COLD_STEPS } {
             network.improve(&points, &sample, &mut damping);
         }
-        for sweep in 0..SWEEPS.max((-self.start / DEPTH_PER_SWEEP) as usize) {
+        let sweeps = if earlier.is_some() { WARM_SWEEPS } else { COLD_SWEEPS };
+        for sweep in 0..sweeps.max((-self.start / DEPTH_PER_SWEEP) as usize) {
             self.adopt(&network, &points);
             if sweep >= HELD_SWEEPS {
                 self.look_ahead();
             }
-
             network.improve(&points, &self.targets(), &mut damping);
         }
         self.adopt(&network, &points);
         self.look_ahead();
         let (nodes, start) = self.turbulence();
         let emphasis = Emphasis::fit(&network, &points, &nodes, start);
-        LearnedScore { senses: senses.clone(), features, network, start: self.start, emphasis }
+        let leap = Leap::fit(&network, &points, &self.gains());
+        LearnedScore {
+            senses: senses.clone(),
+            features,
+            network,
+            start: self.start,
+            emphasis,
+            leap,
+            stride: self.stride(),
+        }
     }
 
     pub fn scores(&self) -> &[f64] {
         &self.scores
     }
 
-    /// The larger of the flows that the score and the return claim for each node.
+    /// The larger of the flows that the score and the return claim for each node, lifted.
     pub fn flows(&self) -> Vec<f64> {
         (0..self.nodes.len())
-            .map(|node| self.masses[node] * self.returns[node].max(self.chances[node]))
+            .map(|node| self.lifts[node] * self.masses[node] * self.returns[node].max(self.chances[node]))
             .collect()
     }
 
@@ -187,11 +210,11 @@ impl<'a> Lesson<'a> {
     }
 
     fn adopt(&mut self, network: &Network, points: &Points) {
-        for ((score, chance), row) in
-            self.scores.iter_mut().zip(&mut self.chances).zip(points.rows.chunks(points.width))
+        for ((score, chance), value) in
+            self.scores.iter_mut().zip(&mut self.chances).zip(network.values(points))
         {
-            *score = bounded(network.at(row).value);
-            *chance = libm::exp(*score);
+            *score = bounded(value);
+            *chance = rough::exp(*score);
         }
     }
 
@@ -230,7 +253,7 @@ impl<'a> Lesson<'a> {
         let targets = left.filter_map(|point| {
             let (flow, ratio) =
                 (self.masses[point] * self.chances[point], self.returns[point] / self.chances[point]);
-            let weight = if flow < FAINT { (FAINT * flow).sqrt() } else { flow };
+            let weight = boosted(flow.max((self.lifts[point] * flow).min(MAX_LIFTED)));
             if weight * ratio.max(1.0) < NEGLIGIBLE || weight == 0.0 {
                 return None;
             }
@@ -242,36 +265,5 @@ impl<'a> Lesson<'a> {
             Some(Target { point, value: self.scores[point] + step, weight: weight.min(MAX_WEIGHT) })
         });
         targets.collect()
-    }
-
-    /// That of each node, and that of the start.
-    fn turbulence(&self) -> (Vec<Turbulence>, Turbulence) {
-        let (mut nodes, mut start) = (vec![Turbulence::default(); self.nodes.len()], Turbulence::default());
-        let surprise = |from: f64, to: f64| ((to / from).min(1e3) - 1.0).powi(2);
-        // Each stretch counts as a miss, whose surprise is 1, until its hit or its node is found.
-        for (place, node) in self.nodes.iter().enumerate().rev() {
-            let chance = self.outlook(place).1;
-            let stretches = f64::from(node.stretches);
-            let variance =
-                nodes[place].variance + stretches + f64::from(node.hits) * (surprise(chance, 1.0) - 1.0);
-            let weight = (self.masses[place] * chance / stretches.max(1.0)).min(1.0);
-            let own = Turbulence {
-                variance: weight * variance.max(0.0),
-                events: weight * node.events as f64,
-                effort: weight * node.effort as f64,
-            };
-            match self.parents[place] {
-                Some(parent) => {
-                    nodes[parent].variance += node.copies * (surprise(self.outlook(parent).1, chance) - 1.0);
-                    nodes[place] = own;
-                }
-                None => {
-                    (start.variance, start.effort) =
-                        (start.variance + own.variance, start.effort + own.effort);
-                    nodes[place] = Turbulence::default();
-                }
-            }
-        }
-        (nodes, start)
     }
 }

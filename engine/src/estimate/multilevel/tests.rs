@@ -3,7 +3,6 @@
 use std::ops::ControlFlow;
 
 use super::*;
-use crate::estimate::fixed::Fixed;
 use crate::hmm::FilterKind;
 use crate::job::Local;
 use crate::logic::{Expression, Formula, Judge, Outcome};
@@ -74,10 +73,10 @@ fn assert_agrees(tally: &Tally, exact: f64) {
 #[test]
 fn both_methods_reach_the_top_of_the_incrementer_with_a_witness() {
     let (workers, goal) = (&mut Local::new(incrementer(), u64::MAX), goal("F value>=7"));
-    let ams = Ams::prepare(workers, &goal, Score::Distance, 1).unwrap();
-    let piloted = Fixed::prepare(workers, &goal, Score::Distance, &[], 2).unwrap();
+    let ams = Multilevel::adaptive(workers, &goal, Score::Distance, 1).unwrap();
+    let piloted = Multilevel::fixed(workers, &goal, Score::Distance, &[], 2).unwrap();
     let score = Score::Expression(Expression::parse("value").unwrap());
-    let given = Fixed::prepare(workers, &goal, score, &[3.0, 1.0, 2.0, 4.0, 5.0, 6.0], 3).unwrap();
+    let given = Multilevel::fixed(workers, &goal, score, &[3.0, 1.0, 2.0, 4.0, 5.0, 6.0], 3).unwrap();
     for tally in [repeats(workers, &ams, 30), repeats(workers, &piloted, 30), repeats(workers, &given, 30)] {
         assert_agrees(&tally, 3.725290e-9);
         let system = &mut incrementer();
@@ -91,7 +90,7 @@ fn ties_and_extinction_bring_no_bias() {
     for levels in [None, Some(vec![-2.0, -1.0])] {
         let population =
             Population { goal: goal("F value>=3"), score: Score::Distance, levels, particles: 4, seed: 1 };
-        let ams = Ams { profile: population.profile(&[]), population };
+        let ams = Multilevel { profile: population.profile(&[]), population };
         let tally = repeats(&mut Local::new(incrementer(), u64::MAX), &ams, 50_000);
         assert!(tally.hits() < tally.samples() / 10, "most repeats die out");
         assert_agrees(&tally, 1.159612e-3);
@@ -101,7 +100,7 @@ fn ties_and_extinction_bring_no_bias() {
 #[test]
 fn hard_levels_get_enough_particles() {
     let workers = &mut Local::new(cliff(), u64::MAX);
-    let ams = Ams::prepare(workers, &goal("F height>=6"), Score::Distance, 1).unwrap();
+    let ams = Multilevel::adaptive(workers, &goal("F height>=6"), Score::Distance, 1).unwrap();
     let tally = repeats(workers, &ams, 30);
     assert_eq!(tally.hits(), tally.samples());
     assert_agrees(&tally, 1e-12);
@@ -111,7 +110,7 @@ fn hard_levels_get_enough_particles() {
 fn runs_that_are_cut_short_keep_their_weight() {
     let workers = &mut Local::new(cliff(), u64::MAX);
     let goal = Goal { max_events: 3, ..goal("F height>=6") };
-    let ams = Ams::prepare(workers, &goal, Score::Distance, 1).unwrap();
+    let ams = Multilevel::adaptive(workers, &goal, Score::Distance, 1).unwrap();
     let tally = repeats(workers, &ams, 50);
     assert_eq!(tally.hits(), 0);
     // 16,384 particles give a relative standard error of 2% over 50 repeats.
@@ -121,7 +120,7 @@ fn runs_that_are_cut_short_keep_their_weight() {
 fn with_hmm(system: impl System, text: &str, filter: FilterKind, count: u64) -> Tally {
     let (workers, goal) = (&mut Local::new(system, u64::MAX), goal(text));
     let score = Score::Hmm(HmmScore::prepare(workers, &goal, None, filter, 1).unwrap());
-    let ams = Ams::prepare(workers, &goal, score, 2).unwrap();
+    let ams = Multilevel::adaptive(workers, &goal, score, 2).unwrap();
     repeats(workers, &ams, count)
 }
 

@@ -1,14 +1,19 @@
 //! Turns what can be seen of a state into the numbers that the network takes.
 
+mod encoder;
+
 use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
 
+pub(super) use encoder::Encoder;
+
 use super::algebra::{Symmetric, dot};
 use super::forest::Forest;
-use super::network::{Fan, Network, Points, Target, thin};
-use super::senses::{Input, SYMBOL_SLOTS, Senses, Sight};
-use crate::{Names, Variable};
+use super::network::{Fan, Network};
+use super::points::{Points, Target, thin};
+use super::rough;
+use super::senses::{Input, SYMBOL_SLOTS, Senses};
 
 /// The most features in use, the constant included.
 pub(super) const MAX_WIDTH: usize = 32;
@@ -49,7 +54,7 @@ struct Scaling {
 impl Scaling {
     #[inline]
     fn apply(&self, value: f64) -> f32 {
-        ((value - self.mean) * self.scale).max(self.range[0]).min(self.range[1]) as f32
+        ((value - self.mean) * self.scale).clamp(self.range[0], self.range[1]) as f32
     }
 }
 
@@ -59,8 +64,9 @@ struct Feature {
     scaling: Scaling,
 }
 
+#[inline]
 fn logarithm(value: f64, offset: f64) -> f64 {
-    libm::log(value.max(0.0) + offset)
+    rough::log(value.max(0.0) + offset)
 }
 
 fn shape_code(codes: &[(u64, f64)], shape: u64) -> Option<f64> {
@@ -246,21 +252,18 @@ impl Features {
 
     /// One point for each node of each forest.
     pub fn points(&self, forests: &[Forest]) -> Points {
-        let width = self.0.len() + 1;
-        let mut rows =
-            Vec::with_capacity(forests.iter().map(|forest| forest.nodes.len()).sum::<usize>() * width);
+        let count = forests.iter().map(|forest| forest.nodes.len()).sum();
+        let (mut points, mut first) = (Points::zeros(count, self.0.len() + 1), 0);
         for forest in forests {
-            let readers = self
-                .0
-                .iter()
-                .map(|Feature { source, scaling }| (source.reader(forest, scaling.mean), scaling));
-            let readers: Vec<_> = readers.collect();
-            for node in 0..forest.nodes.len() {
-                rows.push(1.0);
-                rows.extend(readers.iter().map(|(read, scaling)| scaling.apply(read(node))));
+            let nodes = 0..forest.nodes.len();
+            nodes.clone().for_each(|node| points.set(first + node, 0, 1.0));
+            for (input, Feature { source, scaling }) in (1..).zip(&self.0) {
+                let read = source.reader(forest, scaling.mean);
+                nodes.clone().for_each(|node| points.set(first + node, input, scaling.apply(read(node))));
             }
+            first += nodes.end;
         }
-        Points { rows, width }
+        points
     }
 
     /// For each feature: what it is made of in the user's words, and the input if it is a number.
@@ -270,55 +273,5 @@ impl Features {
             Source::Symbol { .. } => ("recent symbols".to_owned(), None),
             Source::Shape { .. } => ("state of the monitor".to_owned(), None),
         })
-    }
-
-    pub fn bind(&self, names: &mut Names) -> Encoder {
-        let bound = self.0.iter().map(|Feature { source, scaling }| {
-            let bound = match source {
-                Source::Plain(input) => Bound::Plain(input.bind(names)),
-                Source::Log { input, offset } => Bound::Log(input.bind(names), *offset),
-                Source::Symbol { slot, codes } => {
-                    let codes: Vec<_> =
-                        codes.iter().map(|(name, code)| (names.symbols.intern(name), *code)).collect();
-                    let mut by_number = vec![scaling.mean; names.symbols.count()];
-                    codes.into_iter().for_each(|(symbol, code)| by_number[symbol.index()] = code);
-                    Bound::Symbol(*slot, by_number)
-                }
-                Source::Shape { codes } => Bound::Shape(codes.clone()),
-            };
-            (bound, *scaling)
-        });
-        Encoder(bound.collect())
-    }
-}
-
-enum Bound {
-    Plain(Input<Variable>),
-    Log(Input<Variable>, f64),
-    Symbol(usize, Vec<f64>),
-    Shape(Vec<(u64, f64)>),
-}
-
-/// Features within one worker.
-pub(super) struct Encoder(Vec<(Bound, Scaling)>);
-
-impl Encoder {
-    #[inline]
-    pub fn encode(&self, sight: Sight<'_>) -> [f32; MAX_WIDTH] {
-        let mut row = [1.0; MAX_WIDTH];
-        for (entry, (source, scaling)) in row[1..].iter_mut().zip(&self.0) {
-            let value = match source {
-                Bound::Plain(input) => sight.read(*input),
-                Bound::Log(input, offset) => logarithm(sight.read(*input), *offset),
-                Bound::Symbol(slot, codes) => {
-                    *codes.get(sight.symbols()[*slot].index()).unwrap_or(&scaling.mean)
-                }
-                Bound::Shape(codes) => {
-                    shape_code(codes, sight.judge.monitor().shape()).unwrap_or(scaling.mean)
-                }
-            };
-            *entry = scaling.apply(value);
-        }
-        row
     }
 }

@@ -1,31 +1,40 @@
-//! Fixed-effort splitting: the same number of particles sets out from each of some given levels.
+//! Multilevel splitting: the same number of particles sets out from each level.
+
+mod pilot;
+mod population;
 
 use serde::{Deserialize, Serialize};
 
-use super::ams::population::{Population, Stage};
 use super::{Profile, Tally};
 use crate::job::wire::Kind;
 use crate::job::{Halt, Job, Workers};
 use crate::logic::Goal;
 use crate::score::Score;
 use crate::{Fault, System};
+use population::{Population, Stage};
 
-pub(crate) const JOBS: &[Kind] = &[Kind::of::<Fixed>()];
+pub(crate) const JOBS: &[Kind] = &[Kind::of::<Multilevel>(), Kind::of::<pilot::Pilot>()];
 
-/// Levels from a pilot are at least so much less likely than the one before.
+/// Fixed levels from a pilot are at least so much less likely than the one before.
 const SPACING: f64 = 0.3;
 
-/// Each sample of the tally is one independent repeat.
+/// Each sample of the tally is one independent repeat. The number of particles comes from pilot runs.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Fixed {
+pub struct Multilevel {
     population: Population,
     profile: Profile,
 }
 
-impl Fixed {
+impl Multilevel {
+    /// Each level is the median of the particles' best scores.
+    pub fn adaptive(workers: &mut dyn Workers, goal: &Goal, score: Score, seed: u64) -> Result<Self, Halt> {
+        let (population, stages) = Population::tune(workers, goal, score, None, seed)?;
+        Ok(Self { profile: population.profile(&stages), population })
+    }
+
     /// `levels` are finite, in any order, and as [`Score::value_of`] reads them. If there are none,
     /// an adaptive pilot places them.
-    pub fn prepare(
+    pub fn fixed(
         workers: &mut dyn Workers,
         goal: &Goal,
         score: Score,
@@ -37,18 +46,8 @@ impl Fixed {
         given.dedup();
         let (mut population, stages) =
             Population::tune(workers, goal, score, (!given.is_empty()).then_some(given), seed)?;
-        if population.levels.is_none() {
-            population.levels = Some(spaced(&stages));
-        }
+        population.levels.get_or_insert_with(|| spaced(&stages));
         Ok(Self { profile: population.profile(&stages), population })
-    }
-
-    pub fn score(&self) -> &Score {
-        &self.population.score
-    }
-
-    pub fn particles(&self) -> usize {
-        self.population.particles
     }
 
     /// How the probability fell in the pilot.
@@ -57,8 +56,8 @@ impl Fixed {
     }
 }
 
-impl Job for Fixed {
-    const KIND: &'static str = "fixed";
+impl Job for Multilevel {
+    const KIND: &'static str = "multilevel";
     type Answer = Tally;
 
     fn run(&self, system: &mut dyn System, batch: u64) -> Result<Tally, Fault> {
@@ -78,3 +77,6 @@ fn spaced(stages: &[Stage]) -> Vec<f64> {
     }
     levels
 }
+
+#[cfg(test)]
+mod tests;

@@ -1,0 +1,82 @@
+//! How quickly, and in what steps, a fitted score changes along the recorded runs.
+
+use super::{Lesson, MAX_WEIGHT, NEGLIGIBLE, boosted};
+use crate::learn::emphasis::Turbulence;
+use crate::learn::points::Target;
+
+/// The most events between two looks at the score, and the looks in which it should move by one.
+const MAX_STRIDE: usize = 8;
+const LOOKS_PER_STRETCH: u64 = 2;
+
+impl Lesson<'_> {
+    /// How many events apart the score is worth looking at. A swarm's stretch ends when the score has
+    /// moved, so the shorter ones tell how quickly it can.
+    pub(super) fn stride(&self) -> u32 {
+        let pioneers =
+            self.forests.iter().filter(|forest| forest.pioneer).map(|forest| forest.nodes.len()).sum();
+        let mut flows = [0.0; MAX_STRIDE + 1];
+        for (place, node) in
+            self.nodes.iter().enumerate().skip(pioneers).filter(|(_, node)| node.stretches > 0)
+        {
+            let stride = (node.events / (LOOKS_PER_STRETCH * u64::from(node.stretches))) as usize;
+            flows[stride.clamp(1, MAX_STRIDE)] += (self.masses[place] * self.chances[place]).min(1.0);
+        }
+        let mut rest = flows.iter().sum::<f64>() / 4.0;
+        let quartile = flows.iter().position(|flow| {
+            rest -= flow;
+            rest < 0.0
+        });
+        quartile.map_or(1, |stride| stride as u32)
+    }
+
+    /// How much the score rose in each stretch, weighted by the flow through it.
+    pub(super) fn gains(&self) -> Vec<Target> {
+        let gain = |point: usize, copies: f64, score: f64, chance: f64| {
+            let flow = self.masses[point] * copies * chance / f64::from(self.nodes[point].stretches);
+            let weight = boosted(flow).min(MAX_WEIGHT);
+            let counts = weight > NEGLIGIBLE && self.parents[point].is_some();
+            counts.then(|| Target { point, value: score - self.scores[point], weight })
+        };
+        let gains = self.nodes.iter().enumerate().flat_map(|(place, node)| {
+            let chance = if node.stretches == 0 {
+                self.chances[place]
+            } else {
+                self.chances[place].min(self.returns[place])
+            };
+            let arrival =
+                self.parents[place].and_then(|parent| gain(parent, node.copies, self.scores[place], chance));
+            arrival
+                .into_iter()
+                .chain((node.hits > 0).then(|| gain(place, node.hits.into(), 0.0, 1.0)).flatten())
+        });
+        gains.collect()
+    }
+
+    /// That of each node, and that of the start.
+    pub(super) fn turbulence(&self) -> (Vec<Turbulence>, Turbulence) {
+        let (mut nodes, mut start) = (vec![Turbulence::default(); self.nodes.len()], Turbulence::default());
+        let surprise = |from: f64, to: f64| ((to / from).min(1e3) - 1.0).powi(2);
+        // Each stretch counts as a miss, whose surprise is 1, until its hit or its node is found.
+        for (place, node) in self.nodes.iter().enumerate().rev() {
+            let chance = self.outlook(place).1;
+            let stretches = f64::from(node.stretches);
+            let variance =
+                nodes[place].variance + stretches + f64::from(node.hits) * (surprise(chance, 1.0) - 1.0);
+            let weight = (self.masses[place] * chance / stretches.max(1.0)).min(1.0);
+            let own =
+                Turbulence { variance: weight * variance.max(0.0), effort: weight * node.effort as f64 };
+            match self.parents[place] {
+                Some(parent) => {
+                    nodes[parent].variance += node.copies * (surprise(self.outlook(parent).1, chance) - 1.0);
+                    nodes[place] = own;
+                }
+                None => {
+                    (start.variance, start.effort) =
+                        (start.variance + own.variance, start.effort + own.effort);
+                    nodes[place] = Turbulence::default();
+                }
+            }
+        }
+        (nodes, start)
+    }
+}
