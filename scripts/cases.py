@@ -3,6 +3,7 @@
 Run this file to list them.
 """
 
+import itertools
 import json
 import math
 import os
@@ -82,6 +83,29 @@ def intrusion(stage: int) -> list[tuple[int, float]]:
     return [(stage, 0.6), (0, 0.36), (stage + 1, 0.04)]
 
 
+def binomial_below(count: int, tries: int, chance: float) -> float:
+    return sum(math.comb(tries, k) * chance**k * (1 - chance) ** (tries - k) for k in range(count))
+
+
+def redundancy() -> float:
+    """Gauss and Seidel's iteration over the numbers of broken parts."""
+    installed, fatal, failure_rates = (8, 6, 5), (6, 5, 4), (0.01, 0.006, 0.002)
+    chances = dict.fromkeys(itertools.product(*map(range, fatal)), 0.0)
+
+    def after_next_step(state: tuple[int, ...]) -> float:
+        def moved(kind: int, change: int) -> float:
+            later = tuple(count + change * (place == kind) for place, count in enumerate(state))
+            return chances.get(later, 1.0)
+
+        steps = [(failure_rates[kind] * (installed[kind] - state[kind]), moved(kind, 1)) for kind in range(3)]
+        steps += [(1.0, moved(kind, -1)) for kind in range(3) if state[kind]][:1]
+        return sum(rate * chance for rate, chance in steps) / sum(rate for rate, _ in steps)
+
+    for _ in range(40):
+        chances.update((state, after_next_step(state)) for state in list(chances)[1:])
+    return after_next_step((0, 0, 0))
+
+
 # The cases that the speed targets are set for. The bare numbers come from dynamic programming or a
 # linear solve over each program's whole chain.
 REFERENCE = [
@@ -117,6 +141,9 @@ FURTHER = [
         either(reach(streak(0.05), 10, 200), reach(queue(0.38), 40, 200)),
     ),
     Case("gyroscope", "gyroscope", "F (docked & error>14)", normal_tail(14, sum(0.81**k for k in range(60)))),
+    Case("redundancy", "redundancy", "F stopped", redundancy()),
+    Case("heartbeats", "heartbeats", "F dead", binomial_below(22, 150, 0.4)),
+    Case("landing", "landing", "F missed", either(2 * normal_tail(35, 30), normal_tail(70, 120))),
 ]
 
 CASES = REFERENCE + FURTHER

@@ -62,6 +62,17 @@ fn learns_real_valued_state_and_the_likelier_of_two_routes() {
 }
 
 #[test]
+fn adds_up_routes_that_lead_in_different_directions() {
+    assert_finds("redundancy", "F stopped", "", 3.380017e-7);
+    assert_finds("landing", "F missed", "", 2.486716e-10);
+}
+
+#[test]
+fn learns_that_a_symbol_has_to_be_scarce() {
+    assert_finds("heartbeats", "F dead", "", 3.124354e-12);
+}
+
+#[test]
 fn learning_gives_the_same_numbers_for_every_jobs_and_checkpoint() {
     let run = |options| {
         numbers(&answer("incrementer", "F value>=7", &format!("--seed 2 --rel-error 0.3 {options}")))
