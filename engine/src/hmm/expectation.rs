@@ -163,7 +163,7 @@ impl Pass<'_> {
                     }
                 };
                 evidence[to] = Lanes::new(|lane| rows[lane][to]);
-                total = total + belief[to] * evidence[to];
+                total += belief[to] * evidence[to];
             }
             total += Lanes::all(LEAST_LIKELIHOOD);
             let scale = Lanes::new(|lane| 1.0 / total.0[lane]);
@@ -207,7 +207,7 @@ impl Pass<'_> {
                     let mut future = Lanes::all(0.0);
                     for (to, &arrival) in arrivals[..states].iter().enumerate() {
                         let pair = from * states + to;
-                        pairs[pair] = pairs[pair] + departure * arrival;
+                        pairs[pair] += departure * arrival;
                         future += arrival * Lanes::all(transition[pair]);
                     }
                     futures[from] = future;

@@ -87,7 +87,7 @@ impl Explorer<'_> {
         let own = measurable.then(|| Axis::along(Input::Distance, -1.0));
         let mut climbs = Vec::new();
         if let Some(axis) = &own {
-            climbs = self.climb(vec![self.ladder(axis, PATIENT, full), self.ladder(axis, HASTY, full)])?;
+            climbs = self.climb(vec![self.ladder(axis, full), self.hasty_ladder(axis, full)])?;
             if best(&climbs) == 0.0 {
                 climbs.extend(self.climb(vec![self.cohort(axis, full); 2])?);
             }
@@ -106,7 +106,7 @@ impl Explorer<'_> {
         let count = self.along_quantities(full).len() + self.along_counts(full).len();
         let shared = Allowance { max_effort: full.max_effort / (count as u64 / 2).isqrt().max(1), ..full };
         let mut approaches = self.along_quantities(shared);
-        approaches.push(self.ladder(&Axis::Novelty, HASTY, shared));
+        approaches.push(self.hasty_ladder(&Axis::Novelty, shared));
         approaches.extend(self.along_counts(shared));
         // A goal may need one thing first, and then another.
         let ladders = approaches.iter().filter_map(|approach| match approach {
@@ -116,7 +116,7 @@ impl Explorer<'_> {
         let axes: Vec<Axis> = own.into_iter().chain(ladders).collect();
         for _ in 0..2 * self.attempt {
             let axes = shuffled(axes.clone(), self.rng);
-            let relay = self.relay(axes, PATIENT, full);
+            let relay = self.relay(axes, full);
             approaches.push(Approach::Ladder(Ladder { max_tries: relay.max_tries / 16, ..relay }));
         }
         climbs.extend(self.climb(approaches)?);
@@ -139,9 +139,9 @@ impl Explorer<'_> {
     fn along_quantities(&self, allowance: Allowance) -> Vec<Approach> {
         let terrain = self.terrain;
         let is_open = |input: &Input, sign| self.attempt > 0 || terrain.is_open(input, sign);
-        let mut approaches = vec![self.ladder(&Axis::Novelty, PATIENT, allowance)];
+        let mut approaches = vec![self.ladder(&Axis::Novelty, allowance)];
         if is_open(&Input::Index, 1.0) {
-            approaches.push(self.ladder(&Axis::along(Input::Index, 1.0), PATIENT, allowance));
+            approaches.push(self.ladder(&Axis::along(Input::Index, 1.0), allowance));
         }
         // A deadline is missed, or met, by many steps that are each a little slow, or quick.
         let timed = terrain.is_open(&Input::Time, 1.0).then_some(&Input::Time);
@@ -152,7 +152,7 @@ impl Explorer<'_> {
         let directions = directions.filter(|&(input, sign)| is_open(input, sign) || lags(input, sign));
         for (input, sign) in directions.take(MAX_DIRECTIONS << self.attempt) {
             let axis = Axis::along(input.clone(), sign);
-            approaches.extend(is_open(input, sign).then(|| self.ladder(&axis, PATIENT, allowance)));
+            approaches.extend(is_open(input, sign).then(|| self.ladder(&axis, allowance)));
             approaches.push(self.cohort(&axis, allowance));
         }
         if terrain.variables().len() > 1 {
@@ -163,8 +163,7 @@ impl Explorer<'_> {
                 (input.clone(), if swing > 0.0 { forward / swing } else { forward })
             };
             let together = Axis::Blend(terrain.variables().iter().map(term).collect());
-            approaches
-                .extend([self.ladder(&together, PATIENT, allowance), self.cohort(&together, allowance)]);
+            approaches.extend([self.ladder(&together, allowance), self.cohort(&together, allowance)]);
         }
         approaches
     }
@@ -178,7 +177,7 @@ impl Explorer<'_> {
                     vec![self.cohort(&along(1.0), allowance), self.cohort(&along(-1.0), allowance)]
                 }
                 Input::Count(_) => vec![self.cohort(&along(1.0), allowance)],
-                _ => vec![self.ladder(&along(1.0), PATIENT, allowance)],
+                _ => vec![self.ladder(&along(1.0), allowance)],
             }
         });
         approaches.collect()
@@ -194,28 +193,28 @@ impl Explorer<'_> {
         let cohorts = climbs.iter().filter(likely).filter(|climb| climb.abreast).take(MAX_ROUTES);
         let again = ladders.chain(cohorts).flat_map(|climb| {
             let allowance = Allowance::after(climbs, 4 * climb.effort);
-            let ladder = |patience| Approach::Ladder(self.relay(climb.axes.clone(), patience, allowance));
-            match climb.abreast {
-                true => vec![self.cohort(&climb.axes[0], allowance)],
-                false => [PATIENT, PATIENT, PATIENT / 8].map(ladder).to_vec(),
+            if climb.abreast {
+                return vec![self.cohort(&climb.axes[0], allowance)];
             }
+            let patient = self.relay(climb.axes.clone(), allowance);
+            let brisk = Ladder { patience: patient.patience / 8, ..patient.clone() };
+            [patient.clone(), patient, brisk].map(Approach::Ladder).to_vec()
         });
         again.collect()
     }
 
-    fn ladder(&self, axis: &Axis, patience: u64, allowance: Allowance) -> Approach {
-        Approach::Ladder(self.relay(vec![axis.clone()], patience, allowance))
+    fn ladder(&self, axis: &Axis, allowance: Allowance) -> Approach {
+        Approach::Ladder(self.relay(vec![axis.clone()], allowance))
     }
 
-    fn relay(
-        &self,
-        axes: Vec<Axis>,
-        patience: u64,
-        Allowance { max_effort, depth, check }: Allowance,
-    ) -> Ladder {
+    fn hasty_ladder(&self, axis: &Axis, allowance: Allowance) -> Approach {
+        Approach::Ladder(Ladder { patience: HASTY, ..self.relay(vec![axis.clone()], allowance) })
+    }
+
+    /// A patient ladder along each of the axes in turn.
+    fn relay(&self, axes: Vec<Axis>, Allowance { max_effort, depth, check }: Allowance) -> Ladder {
         let (scale, size) = (GROWTH.pow(self.attempt), LADDER_SIZE << self.attempt >> u8::from(check));
-        let patience = if patience == HASTY { HASTY } else { patience * scale };
-        Ladder { axes, size, patience, max_tries: 20_000 * scale, max_effort, depth }
+        Ladder { axes, size, patience: PATIENT * scale, max_tries: 20_000 * scale, max_effort, depth }
     }
 
     fn cohort(&self, axis: &Axis, Allowance { depth, check, .. }: Allowance) -> Approach {

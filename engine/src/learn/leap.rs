@@ -1,7 +1,7 @@
 //! More runs for the states from which only a leap leads on.
 //!
 //! If one step in a thousand carries a state's whole chance, the best number of runs goes with the
-//! square root of that chance, not with the chance itself. Otherwise the seldom leaps from the poorer
+//! square root of that chance, not with the chance itself. Otherwise the rare leaps from the poorer
 //! states arrive with huge weights. Their variance is too seldom seen to be fitted, but the size of
 //! the leaps, on a logarithmic scale, is regular and carries over to the states that showed none.
 
@@ -37,6 +37,6 @@ impl Leap {
     #[inline]
     pub fn at(&self, row: &[f32], activity: &Activity) -> f64 {
         let gain = self.0.at(row, activity).min((-activity.value).into());
-        (POWER * (gain - GENTLE)).min(MOST).max(0.0)
+        (POWER * (gain - GENTLE)).clamp(0.0, MOST)
     }
 }

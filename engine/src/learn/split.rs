@@ -105,7 +105,7 @@ impl Guide {
 /// A guide within one worker.
 enum BoundGuide<'a> {
     /// With the score and emphasis of the start, added up.
-    Learned(Scorer, f64),
+    Learned(Box<Scorer>, f64),
     Given(&'a [(f64, f64)]),
 }
 
@@ -150,7 +150,7 @@ impl<'a> Grower<'a> {
     fn new(split: &'a Split, batch: u64, system: &'a mut dyn System) -> Result<Self, Fault> {
         let (guide, stride, given) = match &split.guide {
             Guide::Learned(score) => {
-                let scorer = score.scorer(system.names());
+                let scorer = Box::new(score.scorer(system.names()));
                 (BoundGuide::Learned(scorer, score.start + score.emphasis.start), score.stride(), None)
             }
             Guide::Given { score, levels } => (BoundGuide::Given(levels), 1, Some(&**score)),
