@@ -1,4 +1,5 @@
-//! Builds the runtime library, so that the binary can embed it and needs nothing beside it.
+//! Builds the runtime library and its bridge to Python, so that the binary can embed them and needs nothing
+//! beside it.
 //!
 //! Stable Cargo cannot depend on another package's shared library, hence the nested build.
 
@@ -11,13 +12,24 @@ const RELEASE: &[(&str, &str)] = &[("CARGO_PROFILE_RUNTIME_LTO", "fat"), ("CARGO
 
 fn main() {
     let variable = |name| env::var_os(name).unwrap_or_else(|| panic!("Cargo sets {name}"));
+    // OUT_DIR is TARGET/PROFILE/build/PACKAGE/out.
+    let out = PathBuf::from(variable("OUT_DIR"));
+    let library = out.join("libfcssc_runtime.so");
+    println!("cargo::rustc-env=FCSSC_RUNTIME_LIBRARY={}", library.display());
+
     let workspace = Path::new(&variable("CARGO_MANIFEST_DIR")).join("..");
+    build_bridge(&workspace.join("python/bridge.c"), &out.join("bridge.so"));
+
+    // Clippy makes no binary, so it is spared the optimised build.
+    println!("cargo::rerun-if-env-changed=CLIPPY_ARGS");
+    if env::var_os("CLIPPY_ARGS").is_some() {
+        return std::fs::write(&library, []).expect("OUT_DIR is writable");
+    }
+
     for input in ["Cargo.toml", "engine/Cargo.toml", "engine/src", "runtime"] {
         println!("cargo::rerun-if-changed={}", workspace.join(input).display());
     }
 
-    // OUT_DIR is TARGET/PROFILE/build/PACKAGE/out.
-    let out = PathBuf::from(variable("OUT_DIR"));
     let (folder, tuning) =
         if variable("PROFILE") == "release" { ("embedded-release", RELEASE) } else { ("embedded", &[][..]) };
     let target = out.ancestors().nth(4).unwrap_or(&out).join(folder);
@@ -32,7 +44,13 @@ fn main() {
         .expect("Cargo can run itself");
     assert!(status.success(), "the runtime library did not build");
 
-    let library = out.join("libfcssc_runtime.so");
     std::fs::copy(target.join("runtime/libfcssc_runtime.so"), &library).expect("the library was just built");
-    println!("cargo::rustc-env=FCSSC_RUNTIME_LIBRARY={}", library.display());
+}
+
+fn build_bridge(source: &Path, library: &Path) {
+    println!("cargo::rerun-if-changed={}", source.display());
+    println!("cargo::rustc-env=FCSSC_PYTHON_BRIDGE={}", library.display());
+    let status =
+        Command::new("cc").args(["-O2", "-shared", "-fPIC", "-s", "-o"]).args([library, source]).status();
+    assert!(status.expect("Rust links with cc").success(), "the bridge to Python did not build");
 }

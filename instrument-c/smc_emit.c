@@ -168,8 +168,12 @@ static void put_string(const char *text) {
 }
 
 static void put_number(double value) {
-    char text[32] = "null";
-    for (int digits = 15; digits <= 17 && isfinite(value); digits++) {
+    if (!isfinite(value)) {
+        put(isnan(value) ? "\"NaN\"" : value > 0 ? "\"inf\"" : "\"-inf\"");
+        return;
+    }
+    char text[32];
+    for (int digits = 15; digits <= 17; digits++) {
         snprintf(text, sizeof text, "%.*g", digits, value);
         if (strtod(text, NULL) == value)
             break;

@@ -77,7 +77,7 @@ impl From<Error> for Halt {
 impl From<Halt> for Error {
     fn from(halt: Halt) -> Self {
         let exit = match halt {
-            Halt::Budget => Exit::Inconclusive,
+            Halt::Budget | Halt::Blind => Exit::Inconclusive,
             Halt::Interrupted => Exit::Interrupted,
             Halt::Fault(_) => Exit::Error,
         };

@@ -22,6 +22,21 @@ pub fn significant(value: f64, digits: usize) -> String {
     }
 }
 
+/// A number with no more digits than it has: `0.3` for 3 × 0.1, or `2e-10`.
+pub fn figure(value: f64) -> String {
+    rounded(value, 12)
+}
+
+/// The same, with at most `digits` significant digits.
+pub fn rounded(value: f64, digits: usize) -> String {
+    let value = format!("{value:.*e}", digits - 1).parse().unwrap_or(value) + 0.0;
+    let (plain, scientific) = (value.to_string(), format!("{value:e}"));
+    let is_plain = value == 0.0
+        || (1e-3..1e6).contains(&value.abs())
+        || (value.abs() > 1.0 && plain.len() < scientific.len());
+    if is_plain { plain } else { scientific }
+}
+
 fn exponent_of(scientific: &str) -> i32 {
     scientific.rsplit('e').next().and_then(|exponent| exponent.parse().ok()).unwrap_or(0)
 }

@@ -1,11 +1,10 @@
 //! Options and kinds of value that several commands share.
 
-use std::hash::{BuildHasher, RandomState};
 use std::num::NonZero;
 use std::path::PathBuf;
 use std::time::Duration;
 
-use fcssc_engine::logic::Property;
+use fcssc_engine::query::Property;
 
 use crate::error::Error;
 
@@ -32,7 +31,7 @@ pub struct WorkArgs {
 impl WorkArgs {
     /// The seed given, or else a new one at each call, short enough to type.
     pub fn choose_seed(&self) -> u64 {
-        self.seed.unwrap_or_else(|| RandomState::new().hash_one(()) % 1_000_000_000)
+        self.seed.unwrap_or_else(|| rand::random_range(0..1_000_000_000))
     }
 
     pub fn jobs(&self) -> usize {

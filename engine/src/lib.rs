@@ -9,28 +9,28 @@
 #![forbid(unsafe_code)]
 
 pub mod analysis;
-pub mod chance;
+pub mod decision;
 pub mod estimate;
+pub mod explain;
+mod features;
 pub mod hmm;
 pub mod job;
 mod lanes;
-pub mod launch;
 pub mod learn;
-pub mod logic;
-pub mod machine;
-mod names;
+mod network;
 pub mod plan;
 pub mod preflight;
-mod recipe;
-mod rng;
+pub mod quantity;
+pub mod query;
+mod registry;
 pub mod score;
+mod select;
+mod settings;
 pub mod stats;
-mod system;
+pub mod system;
 pub mod trace;
-mod warning;
 
-pub use names::{Interner, Names, Site, Symbol, Variable};
-pub use recipe::{Change, Recipe};
-pub use rng::{Rng, derive_seed};
-pub use system::{Checkpoint, Event, Facts, Fault, Step, System};
-pub use warning::Warning;
+pub use system::{
+    Change, Checkpoint, Event, Facts, Fault, Interner, Names, Recipe, Rng, Site, Step, Symbol, System,
+    Variable, Warning, derive_seed,
+};

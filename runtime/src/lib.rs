@@ -1,9 +1,11 @@
 //! The library that fcssc preloads into the program under test.
 //!
 //! It takes over `__libc_start_main`, and runs the engine and the program's threads as fibers of one
-//! kernel thread. The program reaches it by two doors: the functions in [`calls`], which stand in for
+//! kernel thread. The program reaches it by two doors: the functions in [`shim`], which stand in for
 //! libc's, and [`kernel`], which traps every system call. So all of a run's state is either in the
-//! program's memory or in the [`world::World`], and a [`checkpoint`] is a copy of the two.
+//! program's memory or in the [`sim::world::World`], and a [`checkpoint`] is a copy of the two.
+//!
+//! Each module uses only those that are declared before it.
 
 #[cfg(not(all(target_os = "linux", target_env = "gnu", target_arch = "x86_64")))]
 compile_error!("the runtime needs Linux and glibc on x86-64");
@@ -20,18 +22,24 @@ macro_rules! export {
     )*};
 }
 
-mod calls;
-mod channel;
-mod checkpoint;
-mod host;
-mod kernel;
-mod machine;
+mod sys;
+
 mod memory;
-mod names;
-mod post_mortem;
-mod run;
-mod start;
-mod threads;
-mod time;
+
+mod sim;
+
+mod fd;
+
+mod fs;
+
+mod net;
+
+mod shim;
+
+mod kernel;
+
+mod probes;
+
+mod checkpoint;
+
 mod worker;
-mod world;

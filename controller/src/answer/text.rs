@@ -5,9 +5,11 @@ use std::path::Path;
 use std::time::Duration;
 
 use fcssc_engine::analysis::{Conclusion, Estimate, Guarantee, Method, Status};
-use fcssc_engine::logic::Query;
+use fcssc_engine::query::Query;
+use fcssc_engine::system::launch::Fate;
 
-use super::{Answer, OnlyRun};
+use super::quantity::signed_figures;
+use super::{Answer, Coverage, OnlyRun, proviso};
 use crate::{numbers, terminal};
 
 /// Below this, a probability is easier to grasp as "1 run in so many", and its complement as `1 − p`.
@@ -16,6 +18,9 @@ const SMALL: f64 = 0.01;
 /// A probability and its interval, each as text.
 fn figures(direct: Estimate, complement: Option<Estimate>) -> [String; 3] {
     match complement.filter(|complement| complement.interval[1] < SMALL) {
+        None if direct.interval[0] < 0.0 || direct.interval[1] > 1.0 => {
+            signed_figures(direct.estimate, direct.interval)
+        }
         None => numbers::estimate(direct.estimate, direct.interval),
         Some(Estimate { estimate, interval }) => {
             let [middle, low, high] = numbers::estimate(estimate, interval);
@@ -35,6 +40,7 @@ pub fn method_name(method: Method) -> &'static str {
     match method {
         Method::Auto | Method::Mc => "plain Monte Carlo",
         Method::Split => "splitting",
+        Method::Subset => "subset simulation",
         Method::Ams => "adaptive multilevel splitting",
         Method::Fixed => "fixed-level splitting",
         Method::Ce => "cross-entropy importance sampling",
@@ -49,6 +55,9 @@ impl Answer {
     /// The probability and the two ends of its interval, each as text, if anything was sampled.
     pub fn figures(&self) -> Option<[String; 3]> {
         let (estimate, interval) = self.estimate.zip(self.interval).filter(|_| self.runs > 0)?;
+        if self.query.is_quantity() && self.complement.is_none() {
+            return Some(signed_figures(estimate, interval));
+        }
         Some(figures(Estimate { estimate, interval }, self.complement))
     }
 
@@ -59,27 +68,27 @@ impl Answer {
             Some(false) => "false",
             None => "undecided",
         };
-        (self.query != Query::Estimate && self.shard.is_none())
-            .then(|| format!("{}: {verdict}", self.property))
+        (!self.query.is_estimate() && self.shard.is_none()).then(|| format!("{}: {verdict}", self.property))
     }
 
     /// The probability with its interval.
     pub fn headline(&self) -> String {
+        if self.query.is_quantity() {
+            return self.quantity_headline();
+        }
         let formula = &self.formula;
         let Some((estimate, interval)) = self.estimate.zip(self.interval) else {
             return match self.deterministic {
-                Some(OnlyRun { satisfied: Some(true) }) => {
+                Some(OnlyRun { satisfied: Some(true), .. }) => {
                     format!("deterministic program: its one run satisfies {formula}")
                 }
-                Some(OnlyRun { satisfied: Some(false) }) => {
+                Some(OnlyRun { satisfied: Some(false), .. }) => {
                     format!("deterministic program: its one run violates {formula}")
                 }
-                _ => format!("deterministic program: its one run leaves {formula} undecided"),
+                Some(_) => format!("deterministic program: its one run leaves {formula} undecided"),
+                None => format!("P({formula}) is unknown: work stopped before the first sample"),
             };
         };
-        if self.runs == 0 {
-            return format!("P({formula}) is unknown: work stopped before the first sample");
-        }
         let [middle, low, high] = figures(Estimate { estimate, interval }, self.complement);
         let confidence = numbers::percent(self.confidence);
         let (rare, what) =
@@ -112,6 +121,32 @@ impl Answer {
         parts.join(", ") + &gain.unwrap_or_default()
     }
 
+    /// How far single draws were searched for routes, if they were.
+    pub fn searched(&self) -> Option<String> {
+        let Coverage { sites, skipped, rarest } = self.coverage?;
+        let rest = if skipped > 0 { format!(", with no time for {skipped} more") } else { String::new() };
+        Some(format!("single draws down to {rarest:.0e} at {}{rest}", numbers::counted(sites as u64, "site")))
+    }
+
+    pub fn replay_line(&self) -> Option<String> {
+        let kind = if self.complement.is_some() { "counterexample" } else { "witness" };
+        Some(format!("{kind}: fcssc replay {}", terminal::quoted(Path::new(self.witness.as_ref()?))))
+    }
+
+    /// What was selected for the score to see, if anything.
+    pub fn steering(&self) -> Option<String> {
+        let labels: Vec<_> =
+            self.steered_by.iter().map(|label| terminal::one_line(&label.to_string())).collect();
+        (!labels.is_empty()).then(|| labels.join("; "))
+    }
+
+    /// The program's own generators whose numbers were replaced by draws, if any.
+    pub fn taken_over(&self) -> Option<String> {
+        let taken = self.generators.iter().filter(|generator| generator.fate == Fate::TakenOver);
+        let kinds: Vec<_> = taken.map(|generator| generator.kind.as_str()).collect();
+        (!kinds.is_empty()).then(|| kinds.join("; "))
+    }
+
     /// What makes this less than the answer that was asked for, apart from the warnings.
     pub fn caveats(&self) -> Vec<String> {
         let mut caveats = Vec::new();
@@ -124,6 +159,13 @@ impl Answer {
             caveats.push(format!("this is shard {shard} alone; combine the shards with `fcssc merge`"));
         }
         match self.status {
+            Status::Budget
+                if self.query.is_quantity()
+                    && self.interval.is_some_and(|[low, high]| low < 0.0 && 0.0 < high) =>
+            {
+                caveats
+                    .push("it may be 0, to which no relative error can be met; give --abs-error".to_owned())
+            }
             Status::Budget => {
                 caveats.push("not yet as precise as asked; raise --budget, or go on with --resume".to_owned())
             }
@@ -142,18 +184,22 @@ impl Answer {
 impl fmt::Display for Answer {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         let mut lines = Vec::from_iter(self.verdict_line());
-        if self.query != Query::Combination || self.deterministic.is_some() {
+        if self.query != Query::Combination || self.deterministic.is_some() || lines.is_empty() {
             lines.push(self.headline());
         }
+        lines[0].push_str(&proviso(&self.warnings));
         lines.extend(self.caveats());
+        lines.extend(self.why.iter().map(|why| format!("why: {why}")));
+        lines.extend(self.averaging_line());
         if self.deterministic.is_none() {
             lines.push(self.cost_line());
+            lines.extend(self.searched().map(|searched| format!("searched {searched}")));
+            lines.extend(self.steering().map(|labels| format!("steered by {labels}")));
         }
-        lines.push(format!("{}, seed {}", self.scheduling, self.seed));
-        if let Some(path) = &self.witness {
-            let kind = if self.complement.is_some() { "counterexample" } else { "witness" };
-            lines.push(format!("{kind}: fcssc replay {}", terminal::quoted(Path::new(path))));
-        }
+        lines
+            .extend(self.taken_over().map(|kinds| format!("took over the program's own generator: {kinds}")));
+        lines.push(format!("{}, seed {}", self.model(), self.seed));
+        lines.extend(self.replay_line());
         out.write_str(&lines.join("\n  "))
     }
 }

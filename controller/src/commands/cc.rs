@@ -37,6 +37,10 @@ pub fn execute(args: Args) -> Result<Exit, Error> {
                 instrumentation.preempt = true;
                 continue;
             }
+            "--guide" => {
+                instrumentation.guide = true;
+                continue;
+            }
             "--uniform" => {
                 rest.next().map(|name| name.to_string_lossy().into_owned()).or(Some(String::new()))
             }

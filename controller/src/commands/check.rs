@@ -3,14 +3,15 @@
 use std::time::Instant;
 
 use fcssc_engine::analysis::Status;
-use fcssc_engine::logic::{Monitor, Property, Query, unknown_names};
+use fcssc_engine::query::{Monitor, Property, Query, unknown_names};
 use fcssc_engine::stats::{Counts, Guarantee};
 use fcssc_engine::{Event, Facts, Names, Symbol, Warning};
 use serde::Serialize;
 
+use crate::answer::{Strictness, proviso};
 use crate::error::{Error, Exit};
+use crate::format::{self, Stored};
 use crate::reader::{GUESSED_ENCODING, Needs, Record, TraceArgs};
-use crate::stored::{self, Stored};
 use crate::{numbers, options, terminal};
 
 const EXAMPLES: &str = "\
@@ -39,6 +40,8 @@ pub struct Args {
     json: bool,
     #[command(flatten)]
     traces: TraceArgs,
+    #[command(flatten)]
+    strictness: Strictness,
 }
 
 #[derive(Serialize)]
@@ -80,6 +83,11 @@ struct Finding {
 pub fn execute(args: Args) -> Result<Exit, Error> {
     let started = Instant::now();
     let property = options::property(&args.prop)?;
+    if property.query.is_quantity() {
+        return Err(Error::new(
+            "`E`, `Q` and `S` need a program to run; of recorded traces, ask for a probability",
+        ));
+    }
     let tests = property.tests();
     if tests.iter().any(|test| test.formula.is_nested()) {
         return Err(Error::new("a nested `P` needs a program to clone; recorded traces cannot answer it"));
@@ -100,6 +108,7 @@ pub fn execute(args: Args) -> Result<Exit, Error> {
         (findings.into_iter().next().unwrap_or_default(), Vec::new())
     };
     warnings.extend(doubts(&args, &finding));
+    warnings.extend(property.timelessness());
     warnings.iter().for_each(terminal::warn);
 
     let exit = match (property.query, finding.verdict) {
@@ -127,11 +136,13 @@ pub fn execute(args: Args) -> Result<Exit, Error> {
         tests,
     };
     if args.json {
-        terminal::print_json(&stored::with_header(&answer))
+        terminal::print_json(&format::with_header(&answer))
     } else {
-        terminal::print(lines.join("\n"))
+        let mut text = lines.join("\n");
+        text.insert_str(text.find('\n').unwrap_or(text.len()), &proviso(&answer.warnings));
+        terminal::print(text)
     }?;
-    Ok(exit)
+    Ok(args.strictness.judge(exit, &answer.warnings))
 }
 
 struct Judged {
@@ -192,8 +203,8 @@ fn judge(args: &Args, property: &Property, tests: &[Property]) -> Result<Judged,
 
 fn find(args: &Args, test: &Property, counts: Counts) -> Finding {
     let tested = match test.query {
-        Query::Test(threshold) => counts.verdict(threshold),
-        Query::Estimate | Query::Combination => None,
+        Query::Test(threshold) => threshold.test(counts),
+        _ => None,
     };
     Finding {
         property: test.to_string(),

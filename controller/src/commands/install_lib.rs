@@ -5,7 +5,7 @@ use std::path::{self, PathBuf};
 
 use crate::error::{Context, Error, Exit};
 use crate::program::compile::library;
-use crate::{stored, terminal};
+use crate::{format, terminal};
 
 /// Its number changes only when a program linked with an earlier library would break.
 const SONAME: &str = "libsmc_emit.so.1";
@@ -41,7 +41,7 @@ pub fn execute(args: Args) -> Result<Exit, Error> {
         let path = prefix.join(name);
         let folder = path.parent().unwrap_or(&prefix);
         fs::create_dir_all(folder).context(|| format!("cannot create {}", folder.display()))?;
-        stored::write_with(&path, |file| file.write_all(contents))
+        format::write_with(&path, |file| file.write_all(contents))
     };
 
     let built = [

@@ -9,9 +9,10 @@ use fcssc_engine::{Names, Symbol, Warning};
 use serde::Serialize;
 
 use crate::error::{Error, Exit};
+use crate::format::model;
+use crate::format::{self, Stored};
 use crate::reader::{Needs, Record, TraceArgs};
-use crate::stored::{self, Stored};
-use crate::{model_file, numbers, options, terminal};
+use crate::{numbers, options, terminal};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -99,7 +100,7 @@ pub fn execute(args: Args) -> Result<Exit, Error> {
     if output.is_some() && args.traces.files.iter().any(|file| file.canonicalize().ok() == output) {
         return Err(Error::new("-o names one of the trace files; choose another file for the model"));
     }
-    let start = args.from.as_deref().map(model_file::read).transpose()?;
+    let start = args.from.as_deref().map(model::read).transpose()?;
     let (runs, mut warnings) = Runs::read(&args.traces)?;
     let alphabet = start.as_ref().map_or_else(|| runs.alphabet(), |hmm| hmm.symbols().to_vec());
     let sequences = runs.numbered(&alphabet, args.from.as_deref())?;
@@ -128,11 +129,11 @@ pub fn execute(args: Args) -> Result<Exit, Error> {
         seed: args.seed,
         warnings: &warnings,
     };
-    model_file::write(&args.output, &hmm)?;
+    model::write(&args.output, &hmm)?;
 
     warnings.iter().for_each(terminal::warn);
     if args.json {
-        terminal::print_json(&stored::with_header(&summary))?;
+        terminal::print_json(&format::with_header(&summary))?;
     } else {
         terminal::note(format_args!(
             "learned {} and {} from {} with {}, log-likelihood {log_likelihood:.2}; wrote {}",

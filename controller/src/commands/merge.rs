@@ -2,11 +2,14 @@
 
 use std::path::{Path, PathBuf};
 
+use crate::answer::Strictness;
 use crate::error::{Error, Exit};
 use crate::folder::{self, Folder};
+use crate::format;
+use crate::job::{State, shards};
 use crate::options::OutputArgs;
-use crate::run::{self, State, shards};
-use crate::stored;
+use crate::program::Program;
+use crate::run::{self};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -23,6 +26,8 @@ pub struct Args {
     folders: Vec<PathBuf>,
     #[command(flatten)]
     output: OutputArgs,
+    #[command(flatten)]
+    strictness: Strictness,
 }
 
 pub fn execute(mut args: Args) -> Result<Exit, Error> {
@@ -43,9 +48,13 @@ pub fn execute(mut args: Args) -> Result<Exit, Error> {
     }
     let job = format!("merged shards of {}", whole.request.title());
     let folder = Folder::for_new_job(&args.output, &job)?;
-    run::publish(&whole, &conclusion, &folder, None)?.print(args.output.json)
+    // It only supplies source lines, and the shards may be merged where it is not.
+    let has_sites = conclusion.routes.iter().any(|route| route.site.is_some());
+    let program = has_sites.then(|| Program::reopen(&whole.request.program, false).ok()).flatten();
+    run::publish(&whole, &conclusion, &folder, program.as_ref(), None)?
+        .print(args.output.json, &args.strictness)
 }
 
 fn read(place: &Path) -> Result<State, Error> {
-    stored::read(&if place.is_file() { place.to_owned() } else { place.join(folder::STATE) })
+    format::read(&if place.is_file() { place.to_owned() } else { place.join(folder::STATE) })
 }

@@ -3,6 +3,7 @@
 
 pub mod cc;
 pub mod check;
+pub mod compare;
 pub mod completions;
 pub mod export;
 pub mod install_lib;
@@ -16,11 +17,14 @@ pub mod run;
 pub mod task;
 pub mod trace;
 
+use std::ffi::OsString;
+
 use clap::Parser;
 use clap::error::ErrorKind;
 
 use crate::error::{Error, Exit};
-use crate::terminal;
+use crate::run::RunArgs;
+use crate::{sweep, terminal};
 
 const AFTER_HELP: &str = "\
 Examples:
@@ -42,6 +46,7 @@ pub struct Cli {
 enum Command {
     Run(Box<run::Args>),
     Replay(Box<replay::Args>),
+    Compare(Box<compare::Args>),
     Cc(Box<cc::Args>),
     Check(Box<check::Args>),
     Plan(Box<plan::Args>),
@@ -61,7 +66,11 @@ enum Command {
 impl Cli {
     /// Reads the arguments of this process. If they ask for help or the version, prints that and exits.
     pub fn from_command_line() -> Result<Self, Error> {
-        Self::try_parse().map_err(|error| match error.kind() {
+        Self::from_words(sweep::at_first_value(std::env::args_os().collect()))
+    }
+
+    fn from_words(words: Vec<OsString>) -> Result<Self, Error> {
+        Self::try_parse_from(words).map_err(|error| match error.kind() {
             ErrorKind::DisplayHelp
             | ErrorKind::DisplayVersion
             | ErrorKind::DisplayHelpOnMissingArgumentOrSubcommand => error.exit(),
@@ -71,8 +80,9 @@ impl Cli {
 
     pub fn execute(self) -> Result<Exit, Error> {
         match self.command {
-            Command::Run(args) => run::execute(*args),
+            Command::Run(args) => run::execute(*args, run_args),
             Command::Replay(args) => replay::execute(*args),
+            Command::Compare(args) => compare::execute(*args),
             Command::Cc(args) => cc::execute(*args),
             Command::Check(args) => check::execute(*args),
             Command::Plan(args) => plan::execute(*args),
@@ -86,6 +96,14 @@ impl Cli {
             Command::NativeWorker(args) => native_worker::execute(*args),
             Command::Task(args) => task::execute(*args),
         }
+    }
+}
+
+/// The options of a command line that is known to be `fcssc run`.
+fn run_args(words: Vec<OsString>) -> Result<RunArgs, Error> {
+    match Cli::from_words(words)?.command {
+        Command::Run(args) => Ok(args.run),
+        _ => unreachable!("a value does not change the command"),
     }
 }
 

@@ -4,10 +4,11 @@ use std::os::fd::{FromRawFd, RawFd};
 use std::os::unix::net::UnixStream;
 use std::time::Duration;
 
-use fcssc_engine::launch::CHANNEL_VARIABLE;
+use fcssc_engine::system::launch::CHANNEL_VARIABLE;
 
 use crate::error::{Context, Error, Exit};
-use crate::{native, options};
+use crate::options;
+use crate::workers::native;
 
 /// Serve native runs to the fcssc that started this one
 #[derive(Debug, clap::Args)]

@@ -6,10 +6,11 @@ use fcssc_engine::analysis::Status;
 use fcssc_engine::job::{Halt, Workers};
 
 use crate::error::{Error, Exit};
+use crate::format;
+use crate::job::State;
 use crate::options::WorkArgs;
 use crate::program::Program;
-use crate::run::{Session, State};
-use crate::stored;
+use crate::run::Session;
 use crate::workers::Pool;
 
 /// Go on with the shard in a state file, and leave the outcome in that file
@@ -21,7 +22,7 @@ pub struct Args {
 }
 
 pub fn execute(args: Args) -> Result<Exit, Error> {
-    let state: State = stored::read(&args.state)?;
+    let state: State = format::read(&args.state)?;
     let mut session = Session::begin(state, args.state)?;
     let ended = sample(&mut session, &args.work);
     let status = session.conclude(ended.err())?.status;
@@ -32,6 +33,7 @@ pub fn execute(args: Args) -> Result<Exit, Error> {
 fn sample(session: &mut Session, work: &WorkArgs) -> Result<(), Halt> {
     let program = Program::reopen(&session.state.request.program, false)?;
     let mut pool = Pool::new(&program, work.jobs(), work.budget())?;
+    pool.insist(true);
     let ended = session.pursue(&mut pool);
     session.state.facts.merge(pool.facts().clone());
     ended

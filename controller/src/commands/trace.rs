@@ -9,11 +9,11 @@ use fcssc_engine::job::{Halt, Workers};
 use fcssc_engine::trace::{Record, Trace};
 
 use crate::error::{Error, Exit};
+use crate::format::trace::TraceFile;
 use crate::options::{self, WorkArgs};
 use crate::program::{Program, ProgramArgs};
-use crate::trace_file::TraceFile;
 use crate::workers::Pool;
-use crate::{numbers, stored, terminal};
+use crate::{format, numbers, terminal};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -75,7 +75,7 @@ pub fn execute(args: Args) -> Result<Exit, Error> {
     };
     let to_stdout = args.output == Path::new("-");
     let written =
-        if to_stdout { terminal::print_with(fill) } else { stored::write_with(&args.output, &mut fill) };
+        if to_stdout { terminal::print_with(fill) } else { format::write_with(&args.output, &mut fill) };
     let warnings = pool.facts().warnings.clone();
     drop(pool);
     written.map_err(|error| halt.clone().map_or(error, Error::from))?;

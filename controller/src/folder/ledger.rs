@@ -12,7 +12,7 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 
 use crate::error::{Context, Error};
-use crate::stored::{self, Header, Stored};
+use crate::format::{self, Header, Stored};
 
 pub const NAME: &str = "fcssc-files.jsonl";
 
@@ -76,7 +76,7 @@ impl Ledger {
 
     /// Forgets all files.
     pub fn restart(&mut self, job: &str) -> io::Result<()> {
-        let title = serde_json::to_string(&stored::with_header(&Title { job: job.to_owned() }))?;
+        let title = serde_json::to_string(&format::with_header(&Title { job: job.to_owned() }))?;
         self.file.set_len(0)?;
         (self.job, self.names, self.torn) = (Some(job.to_owned()), BTreeSet::new(), false);
         self.append(&title)

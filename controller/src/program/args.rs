@@ -6,17 +6,19 @@ use std::str::FromStr;
 use std::time::Duration;
 
 use clap::ValueEnum;
-use fcssc_engine::launch::{Mechanism, Scalar};
+use fcssc_engine::system::launch::{Mechanism, Scalar};
 use serde::{Deserialize, Serialize};
 
 use super::compile::Instrumentation;
+use super::faults::Fault;
 use crate::options::duration;
 
 const HEADING: &str = "The program";
+const AUTO: &str = "auto";
 
 #[derive(Clone, Debug, clap::Args)]
 pub struct ProgramArgs {
-    /// An executable, or one C or C++ source file to compile first
+    /// An executable, a Python script, or one C or C++ source file to compile first
     #[arg(value_name = "PROGRAM")]
     pub program: PathBuf,
 
@@ -27,6 +29,10 @@ pub struct ProgramArgs {
     /// What each run reads from standard input; `-` waits for all of fcssc's own
     #[arg(long, value_name = "FILE", help_heading = HEADING)]
     pub stdin: Option<PathBuf>,
+
+    /// The interpreter for a Python script [default: the active environment's]
+    #[arg(long, value_name = "PATH", help_heading = HEADING)]
+    pub python: Option<PathBuf>,
 
     #[command(flatten)]
     pub observation: Observation,
@@ -51,7 +57,7 @@ pub struct Observation {
     #[arg(long, help_heading = HEADING)]
     pub stdout: bool,
 
-    /// Make each printed line that matches REGEX an event called NAME
+    /// Make each line of standard output or error that matches REGEX an event called NAME
     #[arg(long = "event", value_name = "NAME=REGEX", value_parser = pattern, help_heading = HEADING)]
     pub events: Vec<(String, String)>,
 
@@ -59,9 +65,21 @@ pub struct Observation {
     #[arg(long, value_name = "SYMBOL[:TYPE]", conflicts_with = "native", help_heading = HEADING)]
     pub watch: Vec<Typed>,
 
-    /// Overwrite a global, the state of the program's own generator, with random bytes in each clone
+    /// Overwrite a global, the state of the program's own generator, with random bytes in each clone;
+    /// `auto` finds the generators, and takes them over even if their seeds are constants
     #[arg(long, value_name = "SYMBOL", conflicts_with = "native", help_heading = HEADING)]
     pub reseed: Vec<String>,
+
+    /// Start another program first, in the same simulated world; the run ends with PROGRAM
+    #[arg(long, value_name = "COMMAND", conflicts_with = "native", help_heading = HEADING)]
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub with: Vec<String>,
+
+    /// Inject a fault: loss=P, duplicate=P, delay=5ms, 'delay=uniform(1ms,20ms)', 'delay=exp(5ms)', or
+    /// CALL:ERRNO=P such as write:ENOSPC=1e-3 or malloc:ENOMEM=1e-6
+    #[arg(long = "fault", value_name = "FAULT", conflicts_with = "native", help_heading = HEADING)]
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub faults: Vec<Fault>,
 
     /// Start a real process for each run, on real threads and the real clock: slow, but for anything that runs
     #[arg(long, help_heading = HEADING)]
@@ -70,6 +88,18 @@ pub struct Observation {
     /// How long a native run may show no event before it is killed as undecided [default: 10s]
     #[arg(long, value_name = "TIME", value_parser = duration, requires = "native", help_heading = HEADING)]
     pub native_timeout: Option<Duration>,
+}
+
+impl Observation {
+    /// Whether `--reseed auto` was given. No global can have that name in C or C++.
+    pub fn reseeds_all(&self) -> bool {
+        self.reseed.iter().any(|name| name == AUTO)
+    }
+
+    /// Those that `--reseed` names.
+    pub fn reseeded_globals(&self) -> impl Iterator<Item = &String> {
+        self.reseed.iter().filter(|name| *name != AUTO)
+    }
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, ValueEnum, Serialize, Deserialize)]

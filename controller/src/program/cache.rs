@@ -4,12 +4,12 @@
 //! share them, and a killed one leaves nothing half written. Their paths are stable, which the
 //! dependency files of a `make` build rely on.
 
+use std::env;
 use std::fs::{self, DirBuilder, File};
 use std::io;
 use std::os::unix::fs::{DirBuilderExt, MetadataExt, PermissionsExt};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime};
-use std::{env, fmt::Write};
 
 use nix::unistd::{AccessFlags, access};
 use sha2::{Digest, Sha256};
@@ -20,10 +20,7 @@ use crate::error::Error;
 const LIFETIME: Duration = Duration::from_secs(30 * 24 * 3600);
 
 pub fn sha256(bytes: &[u8]) -> String {
-    Sha256::digest(bytes).iter().fold(String::new(), |mut hex, byte| {
-        let _ = write!(hex, "{byte:02x}");
-        hex
-    })
+    hex::encode(Sha256::digest(bytes))
 }
 
 /// The path of an executable file with this name and these contents.

@@ -19,6 +19,8 @@ const NAMES: &[(&str, &str)] = &[
     ("gsl_rng_alloc", "a statically linked GSL generator"),
     ("rngstream_", "RngStreams"),
     ("lcgrand", "a linear congruential generator"),
+    ("4rand4rngs", "one of the rand crate"),
+    ("rand..rngs", "one of the rand crate"),
     ("xoshiro", "xoshiro"),
     ("xoroshiro", "xoroshiro"),
     ("xorshift", "xorshift"),
@@ -49,10 +51,15 @@ const WORD_MULTIPLIERS: &[u32] = &[69069, 214_013, 1_664_525, 22_695_477, 1_103_
 
 const TWISTER_WORDS: usize = 624;
 
-/// Describes a generator of the program's own, if it has a well-known one.
-pub(super) fn recognise(elf: &Elf<'_>) -> Option<&'static str> {
-    let mut defined = elf.symbols().iter().filter(|symbol| symbol.kind == Kind::Function);
-    let by_name = defined.find_map(|symbol| {
+/// Whether a kind that [`recognise`] gives is none that the runtime can take over.
+pub(super) fn escapes_probes(kind: &str) -> bool {
+    !["Twister", "congruential", "minstd", "xorshift", "PCG"].iter().any(|known| kind.contains(known))
+}
+
+/// Describes the well-known generators that the program seems to have, the surest first.
+pub(super) fn recognise(elf: &Elf<'_>) -> Vec<&'static str> {
+    let defined = elf.symbols().iter().filter(|symbol| symbol.kind == Kind::Function);
+    let by_name = defined.filter_map(|symbol| {
         let name = symbol.name.to_ascii_lowercase();
         NAMES.iter().find(|(part, _)| name.contains(part)).map(|(_, generator)| *generator)
     });
@@ -63,7 +70,9 @@ pub(super) fn recognise(elf: &Elf<'_>) -> Option<&'static str> {
         })
     };
     let multiplies = || multiplies_by(elf, LEHMER_MULTIPLIERS) || multiplies_by(elf, WORD_MULTIPLIERS);
-    by_name.or_else(by_constant).or_else(|| multiplies().then_some("a linear congruential generator"))
+    by_name
+        .chain(by_constant().or_else(|| multiplies().then_some("a linear congruential generator")))
+        .collect()
 }
 
 /// The bits of a generator's state that may be random. Two common kinds return numbers outside

@@ -1,7 +1,7 @@
 //! Finds the globals that `--watch` and `--reseed` name.
 
 use fcssc_engine::Warning;
-use fcssc_engine::launch::{Global, Scalar};
+use fcssc_engine::system::launch::{Global, Scalar};
 
 use super::args::Typed;
 use super::elf::{Elf, Kind, Symbol, Type};

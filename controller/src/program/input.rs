@@ -1,9 +1,11 @@
 //! The standard input of a run. It is read once, and every run and clone then sees all of it.
 
+use std::collections::BTreeMap;
 use std::fs::File;
 use std::io::{self, IsTerminal, Read};
 use std::os::fd::AsFd;
-use std::path::Path;
+use std::path::{Path, PathBuf};
+use std::sync::Mutex;
 
 use fcssc_engine::Warning;
 use nix::poll::{PollFd, PollFlags, poll};
@@ -49,12 +51,27 @@ impl Input {
         elf: Option<&Elf<'_>>,
         warnings: &mut Vec<Warning>,
     ) -> Result<Self, Error> {
+        // A pipe can be read only once, and one command may open several programs.
+        type Known = BTreeMap<Option<PathBuf>, (Input, Vec<Warning>)>;
+        static KNOWN: Mutex<Known> = Mutex::new(BTreeMap::new());
+        if file.is_none() && elf.is_some_and(|elf| !READERS.iter().any(|name| elf.mentions(name))) {
+            return Ok(Self::Text(String::new()));
+        }
+        let (mut known, key) = (KNOWN.lock().expect("reading does not panic"), file.map(Path::to_owned));
+        if !known.contains_key(&key) {
+            let mut warnings = Vec::new();
+            known.insert(key.clone(), (Self::read_once(file, &mut warnings)?, warnings));
+        }
+        warnings.extend_from_slice(&known[&key].1);
+        Ok(known[&key].0.clone())
+    }
+
+    fn read_once(file: Option<&Path>, warnings: &mut Vec<Warning>) -> Result<Self, Error> {
         let stdin = io::stdin();
-        let reads = elf.is_none_or(|elf| READERS.iter().any(|name| elf.mentions(name)));
         let source: io::Result<Box<dyn Read>> = match file {
             Some(path) if path != Path::new("-") => File::open(path).map(|file| Box::new(file) as _),
             Some(_) => Ok(Box::new(stdin)),
-            None if !reads || stdin.is_terminal() => Ok(Box::new(io::empty())),
+            None if stdin.is_terminal() => Ok(Box::new(io::empty())),
             None if poll(&mut [PollFd::new(stdin.as_fd(), PollFlags::POLLIN)], PATIENCE_MS) == Ok(0) => {
                 let message = "nothing came on standard input, so the program's is empty; \
                                pass `--stdin -` to wait for it, or `--stdin /dev/null` if there is none";

@@ -14,11 +14,14 @@ pub enum Role {
     /// Several variables, each with its name.
     Variables,
     /// The date, where the time column holds only the time of day.
+    Date,
+    Year,
+    Month,
     Day,
 }
 
 /// The names of each role, the likeliest first.
-const ROLES: [(Role, &[&str]); 7] = [
+const ROLES: [(Role, &[&str]); 10] = [
     (
         Role::Run,
         &[
@@ -42,7 +45,10 @@ const ROLES: [(Role, &[&str]); 7] = [
     (Role::Thread, &["thread", "threadid", "tid"]),
     (Role::Last, &["last"]),
     (Role::Variables, &["vars", "variables"]),
-    (Role::Day, &["date"]),
+    (Role::Date, &["date"]),
+    (Role::Year, &["year"]),
+    (Role::Month, &["month"]),
+    (Role::Day, &["day"]),
 ];
 
 /// A name without its case, spaces and punctuation.
@@ -55,6 +61,8 @@ fn folded(name: &str) -> String {
 pub struct Columns {
     pub names: Vec<String>,
     roles: [Option<usize>; ROLES.len()],
+    /// The name of the time column, folded.
+    time_name: String,
     /// The unit of bare numbers in the time column.
     pub unit: Unit,
     /// The column of each needed variable.
@@ -84,17 +92,36 @@ impl Columns {
             found.next()
         });
         let unit = roles[Role::Time as usize].and_then(|column| split_unit(&names[column]).1);
-        Self { names, roles, unit: unit.unwrap_or(Unit::SECOND), variables }
+        let time_name = roles[Role::Time as usize].map(|column| folded(&names[column])).unwrap_or_default();
+        Self { names, roles, time_name, unit: unit.unwrap_or(Unit::SECOND), variables }
     }
 
     pub fn of(&self, role: Role) -> Option<usize> {
         self.roles[role as usize]
     }
 
+    /// Whether the time column is called so that 20240301 in it is a date.
+    pub fn holds_dates(&self) -> bool {
+        self.time_name == "date"
+    }
+
+    /// Whether the time column is called so that 00:40:00 in it is no time of day.
+    pub fn holds_durations(&self) -> bool {
+        self.time_name.starts_with("elapsed") || self.time_name == "simtime"
+    }
+
+    /// Whether a column beside that of the time tells the day.
+    pub fn has_date(&self) -> bool {
+        let days = [Role::Date, Role::Day].map(|role| self.of(role));
+        !self.holds_durations() && days.iter().any(|day| day.is_some() && *day != self.of(Role::Time))
+    }
+
     /// The names of the columns that have no role and that the caller does not need.
     pub fn others(&self) -> impl Iterator<Item = &str> {
-        let is_other =
-            |column| !self.roles.contains(&Some(column)) && !self.variables.contains(&Some(column));
+        let is_other = |column| {
+            !self.roles[..Role::Year as usize].contains(&Some(column))
+                && !self.variables.contains(&Some(column))
+        };
         self.names
             .iter()
             .enumerate()

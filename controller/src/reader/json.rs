@@ -1,4 +1,4 @@
-//! JSON Lines: our own traces, and those that people write by hand or from scripts.
+//! JSON and JSON Lines: our own traces, and those that people write by hand or from scripts.
 
 use std::borrow::Cow;
 
@@ -8,40 +8,50 @@ use serde_json::{Map, Value};
 use super::cells::trim;
 use super::columns::{Columns, Role, find};
 use super::layout::is_comment;
-use super::lines::{Lines, excerpt};
+use super::lines::{Lines, MAX_LINE, excerpt};
 use super::number::{Marks, is_missing};
 use super::time::Time;
+use super::timing::Timing;
+use super::values::{Piece, Values};
 use super::{Item, Row, Sink, TraceSource};
 use crate::error::Error;
-use crate::stored::Header;
-use crate::trace_file::TraceFile;
+use crate::format::Header;
+use crate::format::trace::TraceFile;
 
 pub fn scan(lines: &mut Lines<'_>, file: TraceSource<'_>, sink: &mut Sink<'_>) -> Result<(), Error> {
     let mut scanner =
         Scanner { file, sink, line: 0, is_ours: false, known: Vec::new(), variables: Vec::new() };
+    let mut values = Values::default();
     while let Some((number, line)) = lines.next()? {
-        // An array of events with one on each line is as good as JSON Lines.
-        let line = trim(line).trim_end_matches(',');
-        if line.is_empty() || line == "[" || line == "]" || is_comment(line) {
+        if is_comment(trim(line)) {
             continue;
         }
-        scanner.line = number;
-        match serde_json::from_str(line)
-            .or_else(|error| serde_json::from_str(&with_quoted_numbers(line)).or(Err(error)))
-        {
-            Ok(value) => scanner.take(&value)?,
-            Err(error) => {
-                let text = error.to_string();
-                let cause = text.split(" at line ").next().unwrap_or_default();
-                let advice = if error.is_eof() { "; each line must hold one whole event" } else { "" };
-                return Err(
-                    scanner.error(format!("not valid JSON at column {}: {cause}{advice}", error.column()))
-                );
-            }
+        values.read(number, trim(line), |piece| match piece {
+            Piece::Value(line, text) => scanner.parse(line, text),
+            Piece::EndOfList => (scanner.sink)(Item::Boundary),
+        })?;
+        if values.pending().is_some_and(|(_, text)| text.len() > MAX_LINE) {
+            break;
         }
     }
-    Ok(())
+    match (values.pending(), values.open_list()) {
+        (Some((line, text)), _) if text.len() > MAX_LINE => {
+            let cause = format!(
+                "this value does not end within {} MiB; write one event on each line",
+                MAX_LINE >> 20
+            );
+            Err(file.source.error(line, cause))
+        }
+        (Some((line, text)), _) => scanner.parse(line, text.trim_end()),
+        (None, Some(line)) => {
+            Err(file.source.error(line, "not valid JSON: a list is opened here and not closed"))
+        }
+        (None, None) => Ok(()),
+    }
 }
+
+/// The fields in which an object may wrap a list of events or of runs.
+const WRAPPERS: [&str; 6] = ["events", "runs", "data", "records", "results", "items"];
 
 /// Python writes the numbers that JSON lacks as bare words.
 fn with_quoted_numbers(line: &str) -> String {
@@ -69,10 +79,44 @@ impl Scanner<'_, '_> {
         self.file.source.error(self.line, cause)
     }
 
-    /// Takes in a line: a header, an event, or a list of events.
+    /// Takes in the text of a value that begins on `line`.
+    fn parse(&mut self, line: u64, text: &str) -> Result<(), Error> {
+        self.line = line;
+        let parsed = serde_json::from_str(text)
+            .or_else(|error| serde_json::from_str(&with_quoted_numbers(text)).or(Err(error)));
+        self.take(&parsed.map_err(|error| {
+            let message = error.to_string();
+            let cause = message.split(" at line ").next().unwrap_or_default();
+            let place = match error.line() {
+                0 | 1 => String::new(),
+                lines => format!(", on line {}", line + lines as u64 - 1),
+            };
+            self.error(format!("not valid JSON: {cause}{place}"))
+        })?)
+    }
+
+    /// Takes in a header, an event, or a list of events or of runs.
     fn take(&mut self, value: &Value) -> Result<(), Error> {
-        if let Some(events) = value.as_array().or_else(|| value.get("events")?.as_array()) {
-            events.iter().try_for_each(|event| self.event(event))?;
+        let wrapped = || match value.as_object()? {
+            fields if let Some(events) = fields.get("events") => events.as_array(),
+            // An event may carry a list of its own.
+            fields if WRAPPERS.iter().all(|name| !fields.contains_key(*name)) => None,
+            fields
+                if Columns::new(fields.keys().cloned().collect(), self.file.args, self.file.needs)
+                    .of(Role::Symbol)
+                    .is_some() =>
+            {
+                None
+            }
+            fields => WRAPPERS.iter().find_map(|name| {
+                fields
+                    .get(*name)?
+                    .as_array()
+                    .filter(|list| list.iter().all(|item| item.is_object() || item.is_array()))
+            }),
+        };
+        if let Some(items) = value.as_array().or_else(wrapped) {
+            items.iter().try_for_each(|item| self.take(item))?;
             return (self.sink)(Item::Boundary);
         }
         if value.get("format").is_some_and(Value::is_string) && value.get("version").is_some() {
@@ -104,11 +148,12 @@ impl Scanner<'_, '_> {
         let at = self.columns(fields)?;
         let columns = &self.known[at];
         let field = |role| Some(&fields[&columns.names[columns.of(role)?]]).filter(|value| !value.is_null());
-        let text = |role| {
-            field(role).map(|value| {
-                value.as_str().map_or_else(|| Cow::Owned(value.to_string()), |text| trim(text).into())
-            })
+        let cell = |column: usize| match &fields[&columns.names[column]] {
+            Value::Null => None,
+            Value::String(text) => Some(trim(text).into()),
+            value => Some(Cow::Owned(value.to_string())),
         };
+        let text = |role| cell(columns.of(role)?);
         let named = match field(Role::Variables) {
             Some(Value::Object(named)) => named,
             Some(_) => return Err(self.error("variables are an object such as {\"x\":1}")),
@@ -125,14 +170,21 @@ impl Scanner<'_, '_> {
             let beside = || Some(&fields[&columns.names[columns.variables[variable]?]]);
             let value =
                 named.get(name).or_else(|| if self.is_ours { None } else { loosely().or_else(beside) });
+            if self.is_ours && value.is_some_and(Value::is_null) {
+                let cause = format!(
+                    "`{name}` was infinite or NaN, and is taken to keep its value; rebuild the program, and record it again"
+                );
+                (self.sink)(Item::Doubt(self.line, "lost-value", &cause))?;
+            }
             let value =
                 value.map_or(Ok(None), number).map_err(|cause| self.error(format!("`{name}`: {cause}")))?;
             values.extend(value.map(|value| (variable, value)));
         }
-        let time = field(Role::Time).map(|time| match time {
-            Value::String(text) => Time::parse(trim(text), columns.unit, Marks::POINT),
-            _ => Time::number(number(time)?.unwrap_or(f64::NAN), columns.unit),
-        });
+        let time = match field(Role::Time).and_then(Value::as_f64) {
+            Some(time) if time < 1e11 && !columns.holds_dates() => Time::number(time, columns.unit).map(Some),
+            _ => Timing { columns, marks: Marks::POINT, is_compact: false, is_needed: self.file.needs.time }
+                .read(cell),
+        };
         let last = field(Role::Last)
             .map_or(Ok(None), number)
             .map_err(|cause| self.error(format!("`last`: {cause}")))?;
@@ -143,7 +195,7 @@ impl Scanner<'_, '_> {
         let row = Row {
             line: self.line,
             run: run.as_deref().unwrap_or_default(),
-            time: time.transpose().map_err(|cause| self.error(cause))?,
+            time: time.map_err(|cause| self.error(cause))?,
             thread: field(Role::Thread).and_then(Value::as_u64).unwrap_or(0) as u32,
             symbol: symbol.as_deref(),
             values: &values,

@@ -15,7 +15,7 @@ const HEADER_LINES: usize = 50;
 
 pub enum Layout {
     Json,
-    Table(Table),
+    Table(Box<Table>),
     Text,
 }
 
@@ -77,6 +77,6 @@ impl Layout {
         if let Some(problem) = columns.problem(args) {
             return Err(source.error(sample[at].0, problem));
         }
-        Ok(Self::Table(Table::new(columns, separator, &sample[at..])))
+        Ok(Self::Table(Box::new(Table::new(columns, separator, &sample[at..]))))
     }
 }

@@ -4,6 +4,7 @@
 //! lines into rows (`json`, `table`, `text`), and rows are sorted into runs (`runs`). Nothing is kept
 //! of a run but its latest state, and only while it may go on.
 
+mod calendar;
 mod cells;
 mod columns;
 mod json;
@@ -11,12 +12,15 @@ mod layout;
 mod lines;
 mod number;
 mod runs;
+mod stamp;
 mod stragglers;
 mod table;
 #[cfg(test)]
 mod tests;
 mod text;
 mod time;
+mod timing;
+mod values;
 
 use std::path::PathBuf;
 
@@ -124,6 +128,8 @@ enum Item<'a> {
     Boundary,
     /// A variable that the caller does not need, for the sake of hints on spelling.
     Variable(&'a str),
+    /// The code and the cause of a warning about a line.
+    Doubt(u64, &'static str, &'a str),
 }
 
 /// One event as it was written.

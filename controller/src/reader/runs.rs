@@ -1,9 +1,11 @@
 //! Sorts the rows of one file into runs, and makes events of them.
 
+use std::cell::OnceCell;
 use std::collections::HashMap;
 
 use fcssc_engine::{Event, Names, Symbol, Variable, Warning};
 
+use super::calendar::Calendar;
 use super::columns::Role;
 use super::layout::Layout;
 use super::lines::excerpt;
@@ -47,6 +49,10 @@ pub struct Runs<'a> {
     rows: u64,
     segment: u64,
     starts: Starts,
+    /// Known once a date has needed it.
+    calendar: OnceCell<Calendar>,
+    /// The first of each kind.
+    doubts: Vec<Warning>,
 }
 
 impl<'a> Runs<'a> {
@@ -72,6 +78,8 @@ impl<'a> Runs<'a> {
             rows: 0,
             segment: 0,
             starts,
+            calendar: OnceCell::new(),
+            doubts: Vec::new(),
         }
     }
 
@@ -79,6 +87,12 @@ impl<'a> Runs<'a> {
         match item {
             Item::Row(row) => self.row(&row),
             Item::Boundary => self.close_all(),
+            Item::Doubt(line, code, cause) => {
+                if self.doubts.iter().all(|doubt| doubt.code != code) {
+                    self.doubts.push(Warning::new(code, self.file.source.error(line, cause).to_string()));
+                }
+                Ok(())
+            }
             Item::Variable(name) => {
                 if self.names.variables.count() < MAX_NAMES {
                     self.names.variables.show(name);
@@ -95,7 +109,7 @@ impl<'a> Runs<'a> {
         if self.rows == 0 {
             return Err(Error::new(format!("{path} holds no events")));
         }
-        let mut warnings = Vec::new();
+        let mut warnings = self.doubts;
         let mut warn = |code, cause: &str| warnings.push(Warning::new(code, format!("{path} {cause}")));
         let is_alone = self.file.args.files.len() == 1;
         for (name, set) in self.file.needs.variables.iter().zip(self.set) {
@@ -112,6 +126,16 @@ impl<'a> Runs<'a> {
             let cause = "has runs that begin long after time 0, from which time bounds count; if the runs share \
                          one clock, use --relative-time, and have a spreadsheet write dates as dates";
             warn("shared-clock", cause);
+        }
+        if self.file.needs.time && !self.file.args.relative_time && self.starts.suggest_stopwatch() {
+            let cause = "has runs that all begin within hour 0; its times are read as times of day, and count from each \
+                         run's first event. If so, say --relative-time; if they count from 00:00:00, call the column `elapsed`";
+            warn("guessed-time", cause);
+        }
+        if self.file.needs.time && self.calendar.get().is_some_and(|calendar| calendar.assumes_year_first) {
+            let cause = "has dates that are read with the year first, since otherwise they lie years apart; write years \
+                         with four digits";
+            warn("guessed-time", cause);
         }
         Ok(warnings)
     }
@@ -167,6 +191,7 @@ impl<'a> Runs<'a> {
     fn begin(&mut self, time: Option<Time>) -> Result<usize, String> {
         // Where times only put the events in order, neither their unit nor their origin matters.
         let is_relative = !self.file.needs.time || time.map(Time::is_absolute).transpose()? == Some(true);
+        time.inspect(|&time| self.starts.begin(time));
         let origin = time.filter(|_| is_relative || self.file.args.relative_time);
         let event = Event { symbol: Symbol::EXIT, index: 0, time: 0.0, thread: 0, last: false };
         let values = vec![0.0; self.needed.iter().map(|variable| variable.index() + 1).max().unwrap_or(0)];
@@ -181,7 +206,10 @@ impl<'a> Runs<'a> {
 
     fn time(&self, row: &Row<'_>, run: &Run) -> Result<f64, String> {
         let time = match row.time {
-            Some(time) => time.since(run.origin)?,
+            Some(time) => time.since(run.origin, |start, end| {
+                let calendar = || self.calendar.get_or_init(|| Calendar::of(self.file));
+                Calendar::OPEN.between(start, end).or_else(|_| calendar().between(start, end))
+            })?,
             None if self.file.needs.time => {
                 return Err(
                     "this event has no time, but the property has a time bound; bound it by events, as \
@@ -194,6 +222,9 @@ impl<'a> Runs<'a> {
         match row.run {
             _ if time >= run.event.time => Ok(time),
             _ if run.event.index == 0 => Err("a run begins before time 0; use --relative-time".to_owned()),
+            _ if matches!(row.time, Some(Time::Clock(_))) && run.event.time - time > 12.0 * 3600.0 => {
+                Err("the time of day goes backward; if midnight has passed, add a `date` column".to_owned())
+            }
             "" => {
                 Err("time goes backward; sort the rows by time, or tell runs apart with --run-column"
                     .to_owned())

@@ -32,7 +32,7 @@ impl Stragglers {
         let _ = file.scan(&mut |item| {
             match item {
                 Item::Boundary => (segment, highest) = (segment + 1, String::new()),
-                Item::Variable(_) => {}
+                Item::Variable(_) | Item::Doubt(..) => {}
                 Item::Row(row) => {
                     if rows % EPOCH == 0 {
                         previous = std::mem::take(&mut present);

@@ -1,11 +1,11 @@
 //! Tables with a header row and one event in each further row.
 
-use super::cells::{Cells, Separator};
+use super::cells::{Cells, Separator, trim};
 use super::columns::{Columns, Role, find};
 use super::layout::is_comment;
 use super::lines::{Lines, MAX_LINE, excerpt};
-use super::number::{Marks, boolean, is_missing};
-use super::time::Time;
+use super::number::{Marks, boolean, is_missing, is_number};
+use super::timing::{Timing, compact_clock};
 use super::{Item, Needs, Row, Sink};
 use crate::error::Error;
 
@@ -14,19 +14,35 @@ pub struct Table {
     separator: Separator,
     header_line: u64,
     marks: Marks,
+    /// Times of day are numbers, such as 143005.
+    has_compact_clock: bool,
+    /// Every row begins like `#1`, so that is no comment.
+    is_numbered: bool,
+}
+
+fn begins_with_number_sign(line: &str) -> bool {
+    line.strip_prefix('#').is_some_and(|rest| rest.starts_with(|c: char| c.is_ascii_digit()))
 }
 
 impl Table {
     /// `sample` holds the header and some lines below it, with their numbers.
     pub fn new(columns: Columns, separator: Separator, sample: &[(u64, String)]) -> Self {
+        let lines =
+            || sample[1..].iter().map(|(_, line)| trim(line)).filter(|line| *line != trim(&sample[0].1));
+        let is_numbered = lines().all(is_comment);
+        let is_row = |line: &str| !is_comment(line) || is_numbered && begins_with_number_sign(line);
+        let rows = sample[1..].iter().filter(|(_, line)| is_row(trim(line)));
+        let rows: Vec<_> = rows.map(|(_, line)| Cells::of(line, separator)).collect();
         let mut marks = Marks::default();
-        for (_, line) in &sample[1..] {
-            Cells::of(line, separator).iter().for_each(|cell| marks.observe(cell));
-        }
+        rows.iter().flat_map(Cells::iter).for_each(|cell| marks.observe(cell));
+        let times =
+            || rows.iter().filter_map(|row| row.get(columns.of(Role::Time)?)).filter(|time| is_number(time));
+        let has_compact_clock =
+            times().all(|time| compact_clock(time).is_some()) && times().any(|time| time.len() == 6);
         // Semicolons are how spreadsheets make room for decimal commas.
         let has_points = || sample[1..].iter().any(|(_, line)| line.contains('.'));
         marks.comma |= separator == Separator::Mark(';') && !marks.point && !has_points();
-        Self { columns, separator, header_line: sample[0].0, marks }
+        Self { columns, separator, header_line: sample[0].0, marks, has_compact_clock, is_numbered }
     }
 
     pub fn has(&self, role: Role) -> bool {
@@ -37,14 +53,14 @@ impl Table {
         self.columns.others().try_for_each(|name| sink(Item::Variable(name)))?;
         let source = lines.source;
         let (mut cells, mut values, mut first_line) = (Cells::default(), Vec::new(), 0);
+        let mut is_marked = false;
         while let Some((number, line)) = lines.next()? {
             if !cells.is_open() {
-                // `#1` may name a run.
-                let names_run = line.starts_with('#') && line[1..].starts_with(|c: char| c.is_ascii_digit());
-                if number <= self.header_line || is_comment(line) && !names_run {
+                let names_run = self.is_numbered && begins_with_number_sign(trim(line));
+                if number <= self.header_line || is_comment(trim(line)) && !names_run {
                     continue;
                 }
-                first_line = number;
+                (first_line, is_marked) = (number, names_run);
             }
             cells.read(line, self.separator);
             if cells.bytes() > MAX_LINE {
@@ -55,6 +71,9 @@ impl Table {
             }
             if cells.iter().eq(self.columns.names.iter().map(String::as_str)) {
                 sink(Item::Boundary)?;
+            } else if self.is_numbered && !is_marked {
+                let cause = "all rows above begin with `#` and this one does not; delete them, or quote their first cell";
+                return Err(source.error(first_line, cause));
             } else {
                 let row =
                     self.row(&cells, needs, &mut values).map_err(|cause| source.error(first_line, cause))?;
@@ -73,7 +92,7 @@ impl Table {
         needs: &Needs,
         values: &'a mut Vec<(usize, f64)>,
     ) -> Result<Row<'a>, String> {
-        let Columns { names, unit, variables, .. } = &self.columns;
+        let Columns { names, variables, .. } = &self.columns;
         let cell = |role| self.columns.of(role).map(|column| cells.get(column));
         let is_short = [Role::Run, Role::Time, Role::Symbol].iter().any(|&role| cell(role) == Some(None));
         if is_short || cells.iter().skip(names.len()).any(|cell| !cell.is_empty()) {
@@ -113,17 +132,16 @@ impl Table {
             }
             None => None,
         };
-        let time = cell(Role::Time).filter(|text| !text.is_empty()).map(|text| match cell(Role::Day) {
-            Some(day) if text.contains(':') && day != text => {
-                Time::parse(&format!("{day} {text}"), *unit, self.marks)
-                    .or(Time::parse(text, *unit, self.marks))
-            }
-            _ => Time::parse(text, *unit, self.marks),
-        });
+        let timing = Timing {
+            columns: &self.columns,
+            marks: self.marks,
+            is_compact: self.has_compact_clock,
+            is_needed: needs.time,
+        };
         Ok(Row {
             line: 0,
             run: cell(Role::Run).unwrap_or_default(),
-            time: time.transpose()?,
+            time: timing.read(|column| cells.get(column).map(Into::into))?,
             thread: cell(Role::Thread).and_then(|text| text.parse().ok()).unwrap_or(0),
             symbol: cell(Role::Symbol),
             values,

@@ -1,12 +1,10 @@
 //! Times as they are written: numbers, with or without a unit, and dates.
 
 use fcssc_engine::Event;
-use jiff::civil::Date;
 
 use super::lines::excerpt;
 use super::number::Marks;
-
-const NANOS: i128 = 1_000_000_000;
+use super::stamp::{NANOS, Stamp, billionths, time_of_day};
 
 /// Seconds from here on are read as Unix time: no run lasts 30 years.
 const UNIX_TIME: f64 = 1e9;
@@ -18,11 +16,11 @@ pub struct Unit(i128);
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Time {
     Number(f64, Unit),
-    /// Nanoseconds since 1970, if the day comes before the month and if it comes after. Only
-    /// differences matter, so a date such as 01/02/2024 seldom needs to be settled.
-    Date([Option<i128>; 2]),
-    /// `hh:mm:ss` in nanoseconds: a time of day, unless a run begins within the hour 0.
+    Date(Stamp),
+    /// A time of day, in nanoseconds.
     Clock(i128),
+    /// What a stopwatch shows, in nanoseconds.
+    Elapsed(i128),
 }
 
 /// When the runs of a file begin, which may betray that their times do not count from their starts.
@@ -35,6 +33,8 @@ pub struct Starts {
     earliest: f64,
     /// The longest wait between two events of a run.
     longest_wait: f64,
+    /// The latest time of day at which a run began.
+    latest_clock: i128,
 }
 
 impl Starts {
@@ -47,6 +47,18 @@ impl Starts {
         self.earliest = if self.runs == 0 { time } else { self.earliest.min(time) };
         self.later += u64::from(self.runs > 0 && time > self.previous);
         (self.runs, self.previous) = (self.runs + 1, time);
+    }
+
+    /// Takes in the time, as it was written, of a run's first event.
+    pub fn begin(&mut self, time: Time) {
+        if let Time::Clock(nanos) = time {
+            self.latest_clock = self.latest_clock.max(nanos);
+        }
+    }
+
+    /// Whether what was read as times of day may as well count from the start of each run.
+    pub fn suggest_stopwatch(&self) -> bool {
+        (1..3600 * NANOS).contains(&self.latest_clock)
     }
 
     pub fn suggest_shared_clock(&self) -> bool {
@@ -69,6 +81,10 @@ impl Unit {
             _ => return None,
         }))
     }
+
+    fn in_seconds(self, value: f64) -> f64 {
+        if self.0 >= NANOS { value * (self.0 / NANOS) as f64 } else { value / (NANOS / self.0) as f64 }
+    }
 }
 
 impl Time {
@@ -78,15 +94,39 @@ impl Time {
         let own_unit = Unit::named(&text[digits.len()..]);
         let number = marks.parse(if own_unit.is_some() { digits.trim_end() } else { text });
         match number {
+            // No count of seconds is as large as 20240301143005.
+            Ok(value)
+                if value > 100.0 * UNIX_TIME
+                    && unit == Unit::SECOND
+                    && let Some(stamp) = Stamp::parse(text) =>
+            {
+                Ok(Self::Date(stamp))
+            }
             Ok(value) => Self::number(value, own_unit.unwrap_or(unit)),
             Err(cause) if super::number::is_number(text) => Err(cause),
-            Err(_) => parse_stamp(text).ok_or_else(|| {
+            Err(_) => Self::spelt(text).ok_or_else(|| {
                 format!(
                     "{} is not a time; write seconds, or a date such as 2024-03-01 14:30:05.25",
                     excerpt(text)
                 )
             }),
         }
+    }
+
+    /// A date, a time of day, or minutes and seconds.
+    fn spelt(text: &str) -> Option<Self> {
+        let text = text.trim_matches(['[', ']']);
+        let clock = match text.matches(':').count() {
+            0 => None,
+            1 if text.contains(['.', ',']) => time_of_day(&format!("0:{text}")).map(Self::Elapsed),
+            // 14:30 may be hours or minutes.
+            1 if !text.ends_with(['M', 'm']) => None,
+            _ => time_of_day(text).map(Self::Clock),
+        };
+        // 10.30 is no day, unless a time follows it.
+        clock.or_else(|| {
+            Stamp::parse(text).filter(|stamp| stamp.has_year || text.contains(':')).map(Self::Date)
+        })
     }
 
     pub fn number(value: f64, unit: Unit) -> Result<Self, String> {
@@ -102,31 +142,28 @@ impl Time {
             Self::Number(value, unit) if unit == Unit::SECOND && value > 100.0 * UNIX_TIME => Err(format!(
                 "the time {value} is too large for seconds; put the unit in the column's name, as in `time_ms`"
             )),
-            Self::Number(..) => Ok(self.since(None)? >= UNIX_TIME),
-            Self::Date(_) => Ok(true),
-            Self::Clock(nanos) => Ok(nanos >= 3600 * NANOS),
+            Self::Number(value, unit) => Ok(unit.in_seconds(value) >= UNIX_TIME),
+            Self::Date(_) | Self::Clock(_) => Ok(true),
+            Self::Elapsed(_) => Ok(false),
         }
     }
 
-    /// The seconds since `origin`, or else since 0.
-    pub fn since(self, origin: Option<Self>) -> Result<f64, String> {
+    /// The seconds since `origin`, or else since 0. `between` gives the nanoseconds between two dates.
+    pub fn since(
+        self,
+        origin: Option<Self>,
+        between: impl FnOnce(Stamp, Stamp) -> Result<i128, &'static str>,
+    ) -> Result<f64, String> {
         let nanos = match (self, origin) {
-            (Self::Number(value, Unit(unit)), None) if unit >= NANOS => {
-                return Ok(value * (unit / NANOS) as f64);
-            }
-            (Self::Number(value, Unit(unit)), None) => return Ok(value / (NANOS / unit) as f64),
+            (Self::Number(value, unit), None) => return Ok(unit.in_seconds(value)),
             (Self::Number(value, unit), Some(Self::Number(start, start_unit))) => {
                 in_nanos(value, unit) - in_nanos(start, start_unit)
             }
-            (Self::Clock(nanos), None) => nanos,
-            (Self::Clock(nanos), Some(Self::Clock(start))) => nanos - start,
-            (Self::Date(now), Some(Self::Date(start))) => match [0, 1]
-                .map(|order| Some(now[order]? - start[order]?))
-            {
-                [Some(first), Some(second)] if first == second => first,
-                [Some(only), None] | [None, Some(only)] => only,
-                _ => return Err("day and month cannot be told apart; write dates as 2024-03-01".to_owned()),
-            },
+            (Self::Elapsed(nanos) | Self::Clock(nanos), None) => nanos,
+            (Self::Clock(now) | Self::Elapsed(now), Some(Self::Clock(start) | Self::Elapsed(start))) => {
+                now - start
+            }
+            (Self::Date(now), Some(Self::Date(start))) => between(start, now)?,
             _ => return Err("this run mixes dates with other kinds of time".to_owned()),
         };
         Ok(nanos as f64 / 1e9)
@@ -140,83 +177,4 @@ fn in_nanos(value: f64, Unit(unit): Unit) -> i128 {
     let (whole, fraction) = digits.split_once('.').unwrap_or((&digits, ""));
     let nanos = whole.parse().unwrap_or(0) * unit + billionths(fraction).unwrap_or(0) * unit / NANOS;
     if value < 0.0 { -nanos } else { nanos }
-}
-
-fn billionths(digits: &str) -> Option<i128> {
-    format!("{digits:0<9.9}").parse().ok()
-}
-
-/// A date, a time of day, or both.
-fn parse_stamp(text: &str) -> Option<Time> {
-    let Some(colon) = text.find(':') else { return Some(Time::Date(parse_date(text)?)) };
-    let date = text[..colon].trim_end_matches(|c: char| c.is_ascii_digit());
-    let clock = parse_clock(&text[date.len()..], date.is_empty())?;
-    if date.is_empty() {
-        return Some(Time::Clock(clock));
-    }
-    Some(Time::Date(parse_date(date.trim_end_matches('T'))?.map(|day| Some(day? + clock))))
-}
-
-/// `14:30`, `2:30:05,25 PM` or `14:30:05+01:00`, in nanoseconds from midnight UTC.
-fn parse_clock(text: &str, alone: bool) -> Option<i128> {
-    let end = text.find(|c: char| !(c.is_ascii_digit() || ":.,".contains(c))).unwrap_or(text.len());
-    let (digits, suffix) = (&text[..end], text[end..].trim().to_ascii_uppercase());
-    let (whole, fraction) = digits.split_once(['.', ',']).unwrap_or((digits, ""));
-    let fields: Vec<i128> =
-        whole.split(':').map(|field| field.parse::<u32>().ok().map(i128::from)).collect::<Option<_>>()?;
-    let (mut hour, minute, second) = match fields[..] {
-        [hour, minute, second] => (hour, minute, second),
-        [minute, second] if alone && !fraction.is_empty() => (0, minute, second),
-        [hour, minute] if !alone && fraction.is_empty() => (hour, minute, 0),
-        _ => return None,
-    };
-    let mut zone = suffix.as_str();
-    for (half, offset) in [("AM", 0), ("PM", 12)] {
-        if let Some(rest) = zone.strip_prefix(half) {
-            (hour, zone) = (hour % 12 + offset, rest.trim_start());
-        }
-    }
-    let zone =
-        zone.trim_start_matches("UTC").trim_start_matches("GMT").trim_start_matches('Z').replace(':', "");
-    let offset = match zone.len() {
-        0 => 0,
-        _ if !zone.starts_with(['+', '-']) => return None,
-        2 | 3 => zone.parse::<i128>().ok()? * 60,
-        5 => zone.parse::<i128>().map(|hhmm| hhmm / 100 * 60 + hhmm % 100).ok()?,
-        _ => return None,
-    };
-    (minute < 60 && second <= 60)
-        .then_some(((hour * 60 + minute - offset) * 60 + second) * NANOS + billionths(fraction)?)
-}
-
-/// The start of a day, if the day comes before the month and if it comes after.
-fn parse_date(text: &str) -> Option<[Option<i128>; 2]> {
-    const MONTHS: [&str; 12] =
-        ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"];
-    const WEEKDAYS: [&str; 7] = ["mon", "tue", "wed", "thu", "fri", "sat", "sun"];
-    let (mut month, mut numbers) = (None, Vec::new());
-    for word in text.to_lowercase().split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty()) {
-        if let Some(index) = MONTHS.iter().position(|name| word.starts_with(name)) {
-            month = Some(index as i16 + 1);
-        } else if !WEEKDAYS.iter().any(|name| word.starts_with(name)) {
-            numbers.push(word.parse::<i16>().ok()?);
-        }
-    }
-    let day = |year: i16, month: i16, day: i16| {
-        let date = Date::new(
-            if year < 100 { year + 2000 } else { year },
-            month.try_into().ok()?,
-            day.try_into().ok()?,
-        );
-        Some(date.ok()?.duration_since(Date::constant(1970, 1, 1)).as_nanos())
-    };
-    let readings = match (month, &numbers[..]) {
-        (Some(month), &[year @ 100..=9999, d] | &[d, year]) | (None, &[year @ 100..=9999, month, d]) => {
-            [day(year, month, d); 2]
-        }
-        (None, &[d, month, year]) if text.contains('.') => [day(year, month, d); 2],
-        (None, &[first, second, year]) => [day(year, second, first), day(year, first, second)],
-        _ => return None,
-    };
-    readings.iter().any(Option::is_some).then_some(readings)
 }

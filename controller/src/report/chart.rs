@@ -2,7 +2,8 @@
 
 use super::html::Html;
 use super::plot::Plot;
-use super::scale::{Axis, rounded};
+use super::scale::Axis;
+use crate::numbers::rounded;
 
 const HEIGHT: usize = 220;
 /// More dots than this would run together.

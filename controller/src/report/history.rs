@@ -1,16 +1,18 @@
 //! The estimate and its interval over the course of the work.
 
 use fcssc_engine::analysis::{Estimate, Moment};
-use fcssc_engine::logic::Query;
+use fcssc_engine::query::Query;
 
 use super::chart::{Chart, Ink};
 use super::page::Page;
-use super::scale::{Axis, extent, rounded};
+use super::scale::{Axis, extent};
 use crate::answer::Answer;
-use crate::numbers;
+use crate::numbers::{self, rounded};
 
 pub fn add(page: &mut Page, answer: &Answer, history: &[Moment]) {
-    let Some((estimate, interval)) = answer.estimate.zip(answer.interval).filter(|_| answer.runs > 0) else {
+    let Some((estimate, interval)) =
+        answer.estimate.zip(answer.interval).filter(|_| answer.runs > 0 && !answer.query.is_quantity())
+    else {
         return;
     };
     let sampled = answer.complement.unwrap_or(Estimate { estimate, interval });

@@ -1,6 +1,6 @@
 //! The learned score over the inputs that matter most.
 
-use fcssc_engine::learn::{Landscape, Span};
+use fcssc_engine::learn::{ScoreMap, Span};
 use fcssc_engine::trace::Outline;
 
 use super::chart::{Chart, Ink};
@@ -8,15 +8,16 @@ use super::html::{self, Html, html};
 use super::page::Page;
 use super::plot::Plot;
 use super::runs::series;
-use super::scale::{Axis, extent, rounded};
+use super::scale::{Axis, extent};
+use crate::numbers::rounded;
 
 const HEIGHT: usize = 280;
 /// The classes `h0` and up in the style sheet.
 const SHADES: usize = 9;
 const MAX_INPUTS: usize = 8;
 
-pub fn add(page: &mut Page, landscape: &Landscape, witness: Option<&Outline>) {
-    let Landscape { influence, x, y, cells } = landscape;
+pub fn add(page: &mut Page, landscape: &ScoreMap, witness: Option<&Outline>) {
+    let ScoreMap { influence, x, y, cells } = landscape;
     let Some(range) = extent(cells.iter().flatten().flatten().copied()) else { return };
     let picture = match y {
         Some(y) => map([x, y], cells, range, witness),

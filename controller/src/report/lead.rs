@@ -3,57 +3,12 @@
 use std::path::Path;
 use std::time::Duration;
 
-use fcssc_engine::analysis::{Guarantee, Status};
-use fcssc_engine::logic::Query;
+use fcssc_engine::analysis::Guarantee;
+use fcssc_engine::query::Query;
 
 use super::page::{Lead, Tone};
-use crate::answer::{Answer, method_name};
+use crate::answer::{Answer, Reading, method_name, standing, verdict};
 use crate::numbers;
-
-/// An answer's probability in a few letters, for a title or a table.
-pub struct Reading {
-    /// Such as `2.7e-10`, `1 − 3.1e-9` or, with no hit, `≤ 3.7e-6`.
-    pub value: String,
-    /// Empty if nothing was sampled.
-    pub interval: String,
-}
-
-impl Reading {
-    pub fn of(answer: &Answer) -> Self {
-        let Some([middle, low, high]) = answer.figures() else {
-            let value = match answer.deterministic.map(|run| run.satisfied) {
-                Some(Some(true)) => "satisfied",
-                Some(Some(false)) => "violated",
-                Some(None) => "undecided",
-                None => "unknown",
-            };
-            return Self { value: value.to_owned(), interval: String::new() };
-        };
-        let value = match answer.complement {
-            Some(complement) if complement.estimate == 0.0 => format!("≥ {low}"),
-            None if answer.estimate == Some(0.0) => format!("≤ {high}"),
-            _ => middle,
-        };
-        Self { value, interval: format!("[{low}, {high}]") }
-    }
-}
-
-/// How an answer stands, in a word or two.
-pub fn standing(answer: &Answer) -> &'static str {
-    match answer.status {
-        _ if answer.deterministic.is_some() => "deterministic",
-        Status::Interrupted => "interrupted",
-        _ if answer.warnings.iter().any(|warning| warning.code == "untrusted") => "untrusted",
-        Status::Budget => "out of budget",
-        Status::Unobserved => "unobserved",
-        Status::Converged if answer.shard.is_some() => "one shard",
-        Status::Converged => "converged",
-    }
-}
-
-pub fn verdict(answer: &Answer) -> &'static str {
-    answer.verdict.map_or("undecided", |holds| if holds { "true" } else { "false" })
-}
 
 pub(super) fn program(answer: &Answer) -> String {
     let name = Path::new(&answer.program).file_name().unwrap_or_default().to_string_lossy();
@@ -69,6 +24,9 @@ pub(super) fn of(answer: &Answer) -> Lead {
     let details = match answer.figures() {
         None => vec![answer.headline()],
         Some(_) if answer.query == Query::Combination => Vec::new(),
+        Some(_) if answer.query.is_quantity() => {
+            [interval].into_iter().chain(answer.averaging_line()).collect()
+        }
         Some(_) if is_test => vec![format!("Probability {value}, {interval}"), odds(answer)],
         Some(_) => vec![interval, odds(answer)],
     };
@@ -78,7 +36,7 @@ pub(super) fn of(answer: &Answer) -> Lead {
         None if is_test => Tone::Doubtful,
         _ => Tone::Good,
     };
-    let is_probability = !is_test && answer.deterministic.is_none();
+    let is_probability = !answer.query.is_quantity() && !is_test && answer.deterministic.is_none();
     Lead {
         program: program(answer),
         question: if is_probability { format!("P({})", answer.formula) } else { answer.property.clone() },
@@ -116,9 +74,12 @@ fn facts(answer: &Answer) -> Vec<(&'static str, String)> {
             Guarantee::Bayesian => "Bayesian",
         };
         facts.push(("Method", format!("{}{score}", method_name(answer.method))));
+        facts.extend(answer.steering().map(|labels| ("Steered by", labels)));
+        facts.extend(answer.taken_over().map(|kinds| ("Generator taken over", kinds)));
         facts.push(("Guarantee", guarantee.to_owned()));
         facts.push(("Samples", numbers::count(answer.runs)));
     }
+    facts.extend(answer.searched().map(|searched| ("Searched", searched)));
     facts.extend(cost(answer.events, answer.seconds));
     let plain = answer.plain_runs.filter(|&runs| runs.is_finite() && runs > 2.0 * answer.runs as f64);
     facts.extend(
@@ -134,5 +95,5 @@ pub(super) fn cost(events: u64, seconds: f64) -> [(&'static str, String); 2] {
 }
 
 pub(super) fn setting(answer: &Answer) -> [(&'static str, String); 2] {
-    [("Seed", answer.seed.to_string()), ("Relative to", answer.scheduling.to_owned())]
+    [("Seed", answer.seed.to_string()), ("Relative to", answer.model())]
 }

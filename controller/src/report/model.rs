@@ -6,7 +6,7 @@ use fcssc_engine::hmm::Hmm;
 
 use super::html::{self, Html, clip, html};
 use super::page::Page;
-use super::scale::rounded;
+use crate::numbers::rounded;
 
 const MAX_STATES: usize = 10;
 /// Of each state, the likeliest transitions to others and the likeliest symbols.

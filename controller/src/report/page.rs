@@ -7,7 +7,7 @@ use fcssc_engine::Warning;
 use super::html::{Html, clip, html, prose};
 use crate::error::Error;
 use crate::folder::{self, Folder};
-use crate::{stored, terminal};
+use crate::{format, terminal};
 
 const STYLE: &str = include_str!("style.css");
 
@@ -118,7 +118,7 @@ impl Page {
             self.body,
             env!("CARGO_PKG_VERSION")
         );
-        stored::write_with(&folder.reserve(folder::REPORT)?, |file| file.write_all(page.as_str().as_bytes()))
+        format::write_with(&folder.reserve(folder::REPORT)?, |file| file.write_all(page.as_str().as_bytes()))
     }
 }
 

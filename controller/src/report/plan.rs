@@ -5,7 +5,8 @@ use fcssc_engine::plan::{Plan, Problem};
 use super::chart::{Chart, Ink};
 use super::html::{self, Html, html};
 use super::page::Page;
-use super::scale::{self, Axis};
+use super::scale::Axis;
+use crate::numbers;
 
 /// More lines than this would hide the curve; the dots still mark every level.
 const MAX_LEVEL_LINES: usize = 30;
@@ -46,12 +47,12 @@ fn table(plan: &Plan) -> Html {
     let rows = (1u64..).zip(&plan.moves).take(MAX_STEPS_LISTED).map(|(number, step)| {
         let calls = step.calls.iter().take(MAX_ACTIONS_LISTED);
         let mut calls: Html = calls
-            .map(|(name, value)| html!("{}&nbsp;{} ", html::name(name), scale::rounded(*value, 3)))
+            .map(|(name, value)| html!("{}&nbsp;{} ", html::name(name), numbers::rounded(*value, 3)))
             .collect();
         if step.calls.len() > MAX_ACTIONS_LISTED {
             calls.push(Html::constant("…"));
         }
-        let cost = if step.cost().is_finite() { scale::rounded(step.cost(), 4) } else { String::new() };
+        let cost = if step.cost().is_finite() { numbers::rounded(step.cost(), 4) } else { String::new() };
         vec![html!("{}", number), html!("{}", cost), calls]
     });
     html::table(&["Step", "Cost", "Actions"], rows)

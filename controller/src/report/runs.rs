@@ -7,7 +7,7 @@ use fcssc_engine::derive_seed;
 use fcssc_engine::job::{Halt, Workers};
 use fcssc_engine::trace::{Mark, Outline, Sketch};
 
-use crate::witness::Witness;
+use crate::job::Witness;
 
 /// Typical runs are made until there are the most, or the fewest and they have cost the effort.
 const FEWEST: usize = 2;

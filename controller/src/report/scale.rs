@@ -1,6 +1,7 @@
 //! Axes: where a value lies along one, and which values get a label.
 
 use super::html::clip;
+use crate::numbers::figure;
 
 /// About so many labels fit on an axis of a narrow page.
 const TICKS: f64 = 5.0;
@@ -156,21 +157,6 @@ fn amount(value: f64) -> String {
         1e6..1e9 => format!("{} M", figure(value / 1e6)),
         _ => figure(value),
     }
-}
-
-/// A number with no more digits than it has: `0.3` for 3 × 0.1, or `2e-10`.
-pub fn figure(value: f64) -> String {
-    rounded(value, 12)
-}
-
-/// The same, with at most `digits` significant digits.
-pub fn rounded(value: f64, digits: usize) -> String {
-    let value = format!("{value:.*e}", digits - 1).parse().unwrap_or(value) + 0.0;
-    let (plain, scientific) = (value.to_string(), format!("{value:e}"));
-    let is_plain = value == 0.0
-        || (1e-3..1e6).contains(&value.abs())
-        || (value.abs() > 1.0 && plain.len() < scientific.len());
-    if is_plain { plain } else { scientific }
 }
 
 #[cfg(test)]

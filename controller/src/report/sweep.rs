@@ -1,17 +1,17 @@
 //! The report of a sweep: its curve and its table. Each point has a report of its own.
 
 use fcssc_engine::analysis::{Estimate, Status};
-use fcssc_engine::logic::Query;
+use fcssc_engine::query::Query;
 
 use super::chart::{Chart, Ink};
 use super::html::{self, Html, html};
-use super::lead::{self, Reading, standing};
+use super::lead;
 use super::page::{Lead, Page, Tone};
-use super::scale::{Axis, extent, rounded};
+use super::scale::{Axis, extent};
+use crate::answer::{Curve, Point, Reading, standing, verdict};
 use crate::error::{Error, Exit};
 use crate::folder::{self, Folder};
-use crate::numbers;
-use crate::sweep::{Curve, Point};
+use crate::numbers::{self, rounded};
 
 /// A curve that stays this close to 1 is drawn as its complement.
 const NEARLY_CERTAIN: f64 = 0.9;
@@ -23,7 +23,7 @@ pub fn write(folder: &Folder, curve: &Curve) -> Result<(), Error> {
     let summary = format!(
         "Each {confidence} interval holds for its own point. The lines between points only guide the eye."
     );
-    page.section(&format!("Probability against {}", curve.name), &summary, chart(curve, &confidence));
+    page.section(&format!("{} against {}", measure(curve), curve.name), &summary, chart(curve, &confidence));
     page.section("All values", &format!("The same table is in `{}`.", curve.csv), table(curve));
     page.commands(Some(curve.seed), None);
     page.write(folder)
@@ -32,10 +32,11 @@ pub fn write(folder: &Folder, curve: &Curve) -> Result<(), Error> {
 fn lead(curve: &Curve) -> Lead {
     let (first, last) = (&curve.points[0], &curve.points[curve.points.len() - 1]);
     let result = |point: &Point| match point.answer.verdict_line() {
-        Some(_) => lead::verdict(&point.answer).to_owned(),
+        Some(_) => verdict(&point.answer).to_owned(),
         None => Reading::of(&point.answer).value,
     };
     let (answer, range) = match curve.points.len() {
+        _ if let Some(search) = &curve.search => search.words(&curve.name).into(),
         1 => (result(first), format!("at `{} = {}`", curve.name, first.label)),
         count => (
             format!("{} to {}", result(first), result(last)),
@@ -73,6 +74,10 @@ fn lead(curve: &Curve) -> Lead {
     }
 }
 
+fn measure(curve: &Curve) -> &'static str {
+    if curve.points.iter().any(|point| point.answer.query.is_quantity()) { "Estimate" } else { "Probability" }
+}
+
 fn chart(curve: &Curve, confidence: &str) -> Html {
     let sampled = || curve.points.iter().filter(|point| point.answer.runs > 0);
     let is_complement = sampled().any(|point| point.answer.complement.is_some())
@@ -95,16 +100,22 @@ fn chart(curve: &Curve, confidence: &str) -> Html {
         () if values().all(|value| value.fract() == 0.0) => Axis::whole(&name),
         () => Axis::linear(&name),
     };
-    let title = if is_complement { "Probability of a violation" } else { "Probability" };
+    let title = if is_complement { "Probability of a violation" } else { measure(curve) };
+    let is_quantity = curve.points.iter().any(|point| point.answer.query.is_quantity());
+    let is_seen = |point: &Estimate| is_quantity || point.estimate > 0.0;
     let heights =
-        points.iter().map(|(_, point)| if point.estimate > 0.0 { point.estimate } else { point.interval[1] });
-    let (seen, unseen): (Vec<_>, Vec<_>) =
-        points.iter().copied().partition(|(_, point)| point.estimate > 0.0);
+        points.iter().map(|(_, point)| if is_seen(point) { point.estimate } else { point.interval[1] });
+    let (seen, unseen): (Vec<_>, Vec<_>) = points.iter().copied().partition(|(_, point)| is_seen(point));
     let centres = || seen.iter().map(|(value, point)| [*value, point.estimate]);
     let spans = |points: &[(f64, Estimate)]| {
         points.iter().map(|(value, point)| (*value, point.interval)).collect::<Vec<_>>()
     };
-    let mut chart = Chart::new(x, Axis::suiting(title, heights))
+    let y = if heights.clone().all(|height| height > 0.0) || !is_quantity {
+        Axis::suiting(title, heights)
+    } else {
+        Axis::linear(title)
+    };
+    let mut chart = Chart::new(x, y)
         .band(Ink::Main, &format!("{confidence} interval"), spans(&seen))
         .bars(Ink::Main, "", spans(&seen))
         .line(Ink::Main, "estimate", centres())
@@ -117,11 +128,11 @@ fn chart(curve: &Curve, confidence: &str) -> Html {
     if let Some([threshold, _]) = extent(thresholds).filter(|[low, high]| low == high) {
         chart = chart.level(Ink::Alert, &format!("threshold {}", rounded(threshold, 6)), threshold);
     }
-    chart.plot(300).render("The probability, with its interval, at each value")
+    chart.plot(300).render("The estimate, with its interval, at each value")
 }
 
 fn drawn(point: &Point, is_complement: bool) -> Option<Estimate> {
-    let only_run = point.answer.deterministic.and_then(|run| run.satisfied).map(f64::from);
+    let only_run = point.answer.deterministic.and_then(|run| run.satisfied.map(f64::from).or(run.value));
     let (estimate, [low, high]) =
         point.answer.estimate.zip(point.answer.interval).or(only_run.map(|value| (value, [value; 2])))?;
     let flipped = Estimate { estimate: 1.0 - estimate, interval: [1.0 - high, 1.0 - low] };

@@ -3,17 +3,18 @@
 use std::collections::BTreeMap;
 
 use fcssc_engine::analysis::Question;
-use fcssc_engine::logic::Outcome;
+use fcssc_engine::query::Outcome;
 use fcssc_engine::trace::{Mark, Outline};
 
 use super::chart::{Chart, Ink};
 use super::html::{self, Html, clip, html};
 use super::page::Page;
 use super::runs::{Runs, series};
-use super::scale::{Axis, extent, rounded};
+use super::scale::{Axis, extent};
 use super::timeline::{INDENT, Timeline};
 use crate::answer::Answer;
-use crate::numbers;
+use crate::cause::Cause;
+use crate::numbers::{self, rounded};
 
 const MAX_VARIABLES: usize = 4;
 const VARIABLE_HEIGHT: usize = 110;
@@ -21,25 +22,27 @@ const MAX_SYMBOLS: usize = 8;
 const LAST_EVENTS: usize = 8;
 
 /// Without `runs`, says why there are none.
-pub fn add(page: &mut Page, answer: &Answer, question: &Question, runs: Result<&Runs, &str>) {
+pub fn add(page: &mut Page, answer: &Answer, question: &Question, cause: &Cause, runs: Result<&Runs, &str>) {
     let (title, verb) = match answer.complement {
         Some(_) => ("Counterexample", "violates"),
         None => ("Witness", "satisfies"),
     };
     let runs = match runs {
         Ok(runs) => runs,
-        Err(cause) => {
+        Err(reason) => {
             let summary = format!(
-                "A run that {verb} the property is stored, and `fcssc replay` shows it. It is not drawn here: {cause}."
+                "A run that {verb} the property is stored, and `fcssc replay` shows it. It is not drawn here: {reason}."
             );
             return page.section(title, &summary, Html::default());
         }
     };
     let timeline = Timeline::new(runs, &question.property.formula.symbols());
-    let mut content = timeline.by_thread(&format!("{title}, by thread"));
-    if let Some(text) = &runs.witness.post_mortem {
+    let mut content = super::sequence::chart(&runs.witness.traffic);
+    content.push(timeline.by_thread(&format!("{title}, by thread")));
+    if let Some(text) = runs.witness.post_mortem.as_ref().filter(|_| cause.post_mortem.is_none()) {
         content.push(html!("<h3>How it ended</h3><pre>{}</pre>", clip(text, 3000)));
     }
+    content.push(super::cause::threads(cause));
     content.push(timeline.typical());
     let variables = variables(runs);
     content.push(variables.iter().map(|name| course(runs, &timeline, name, title)).collect());

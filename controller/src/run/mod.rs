@@ -1,11 +1,10 @@
 //! From the options of `fcssc run` to a published answer.
 
-mod applicability;
+mod closer;
+mod evidence;
 mod publish;
 mod session;
-mod settings;
-pub mod shards;
-mod state;
+mod slurm;
 
 use std::path::PathBuf;
 use std::time::Duration;
@@ -14,18 +13,18 @@ use fcssc_engine::job::Workers;
 
 pub use publish::{Published, publish};
 pub use session::Session;
-pub use settings::Settings;
-pub use state::{Request, State};
 
+use crate::answer::Strictness;
 use crate::error::Error;
 use crate::folder::{self, Folder};
+use crate::format::model;
+use crate::job::shards::Shard;
+use crate::job::{Request, Settings, State, SweepState, applicability};
 use crate::options::{OutputArgs, WorkArgs};
 use crate::program::{Program, ProgramArgs};
-use crate::slurm::{self, SlurmArgs};
-use crate::sweep::SweepState;
 use crate::workers::Pool;
-use crate::{model_file, stored, terminal};
-use shards::Shard;
+use crate::{format, terminal};
+use slurm::SlurmArgs;
 
 /// Shards are started apart, yet must agree on a seed.
 const SHARD_SEED: u64 = 1;
@@ -55,6 +54,8 @@ pub struct RunArgs {
     pub work: WorkArgs,
     #[command(flatten)]
     pub output: OutputArgs,
+    #[command(flatten)]
+    pub strictness: Strictness,
 }
 
 impl RunArgs {
@@ -71,7 +72,7 @@ impl RunArgs {
                 self.program.observation.native,
             )?;
         }
-        let model = self.model.as_deref().map(model_file::read).transpose()?;
+        let model = self.model.as_deref().map(model::read).transpose()?;
         let program = Program::open(&self.program)?;
         let (target, settings) = (program.target().clone(), self.settings.clone());
         Ok((program, Request { program: target, settings, seed, model, shard: self.shard }))
@@ -87,18 +88,27 @@ impl RunArgs {
         }
     }
 
-    /// The state to start from: that of `request`, or with `--resume` the one in `folder`.
-    fn state(&self, mut request: Request, folder: &Folder) -> Result<State, Error> {
-        let path = folder.path(folder::STATE);
+    /// The state to start from: that of `request`, or with `--resume` the one in `folder`. A job
+    /// goes on with as close a look at its program as it had.
+    fn state(
+        &self,
+        program: &Program,
+        mut request: Request,
+        folder: &Folder,
+    ) -> Result<(Program, State), Error> {
+        let (mut program, path) = (program.clone(), folder.path(folder::STATE));
         let state = if self.resume && path.exists() {
-            if stored::holds::<SweepState>(&path) {
+            if format::holds::<SweepState>(&path) {
                 let path = path.display();
                 return Err(Error::new(format!(
                     "cannot resume: the job in {path} is a sweep; give its --sweep too"
                 )));
             }
-            let mut state: State = stored::read(&path)?;
+            let mut state: State = format::read(&path)?;
             request.seed = self.work.seed.unwrap_or(state.request.seed);
+            program =
+                program.with(state.request.program.probes, state.request.program.instrumentation.guide)?;
+            request.program = program.target().clone();
             if let Some(difference) = self.difference(&request, &state)? {
                 let (path, advice) = (path.display(), "drop --resume to start anew, or choose another --out");
                 return Err(Error::new(format!(
@@ -112,12 +122,12 @@ impl RunArgs {
         } else {
             State::new(request)?
         };
-        let Request { settings, model, program, .. } = &state.request;
-        applicability::check(settings, &settings.question(0)?, model.is_some(), program.observation.native)?;
+        let Request { settings, model, .. } = &state.request;
+        applicability::check(settings, &settings.question(0)?, model.is_some(), program.is_native())?;
         if self.resume && !path.exists() {
             terminal::note(format_args!("note: there is no {}, so the job starts anew", path.display()));
         }
-        Ok(state)
+        Ok((program, state))
     }
 
     fn difference(&self, request: &Request, state: &State) -> Result<Option<String>, Error> {
@@ -142,29 +152,41 @@ pub fn answer(
     request: Request,
     folder: &Folder,
 ) -> Result<Published, Error> {
-    let state = args.state(request, folder)?;
+    let (mut program, state) = args.state(program, request, folder)?;
     args.slurm.check(&state)?;
-    let mut pool = Pool::new(program, args.work.jobs(), args.work.budget())?;
+    let mut pool = Pool::new(&program, args.work.jobs(), args.work.budget())?;
     if let Some(model) = state.request.model.as_ref().filter(|_| !folder.is_foreign(folder::MODEL)) {
         // `--model` may have named this very file, which was cleared with the earlier job.
-        model_file::write(&folder.reserve(folder::MODEL)?, model)?;
+        model::write(&folder.reserve(folder::MODEL)?, model)?;
     }
+    let (is_begun, journal) = (state.seconds > 0.0, folder.reserve(folder::JOURNAL)?);
     let mut session = Session::begin(state, folder.reserve(folder::STATE)?)?;
 
-    let ended = session.prepare(program, &mut pool).and_then(|()| match args.slurm.tasks {
-        None => session.pursue(&mut pool),
-        Some(_) => Ok(()),
-    });
+    let mut work = || {
+        pool.insist(is_begun);
+        session.check(&program, &mut pool)?;
+        if let Some(closer) = closer::at_atomics(&program, &session.state, &mut pool)? {
+            session.restart(&closer, &mut pool)?;
+            program = closer;
+        }
+        pool.insist(is_begun);
+        closer::prepare(&program, &mut session, &mut pool, &journal)?;
+        if args.slurm.tasks.is_none() { session.pursue(&mut pool) } else { Ok(()) }
+    };
+    let ended = work();
     session.state.facts.merge(pool.facts().clone());
     if let (Some(tasks), Ok(()), false) = (args.slurm.tasks, &ended, session.state.is_deterministic()) {
         pool.rest();
-        let (whole, conclusion) = slurm::sample(&mut session, tasks, args, folder, &pool.progress())?;
+        let (whole, conclusion) =
+            slurm::sample(&mut session, tasks, &args.slurm, &args.work, folder, &pool.progress())?;
         pool.renew(REPORT_BUDGET);
-        return publish(&whole, &conclusion, folder, Some(&mut pool));
+        return publish(&whole, &conclusion, folder, Some(&program), Some(&mut pool));
     }
+    let cut_short = ended.is_err();
     let conclusion = session.conclude(ended.err())?;
-    let saved = session.save();
+    let saved = session.close(cut_short);
     pool.renew(REPORT_BUDGET);
-    let Published { answer, stored } = publish(&session.state, &conclusion, folder, Some(&mut pool))?;
+    let Published { answer, stored } =
+        publish(&session.state, &conclusion, folder, Some(&program), Some(&mut pool))?;
     Ok(Published { answer, stored: saved.and(stored) })
 }

@@ -1,13 +1,15 @@
-//! The text of `--sweep`, and the property at each of its values.
+//! The text of `--sweep` and `--solve`, and the property at each of their values.
 
 use std::str::FromStr;
 
-use fcssc_engine::logic::Template;
+use fcssc_engine::query::Template;
 
 use crate::error::Error;
-use crate::report::figure;
+use crate::numbers::figure;
 
 const MAX_VALUES: usize = 1000;
+/// Up to here, an `f64` holds every whole number.
+const MAX_WHOLE: f64 = 9e15;
 const FORM: &str = "expected NAME=VALUES, such as T=0.5s,1s,2s or N=4:12:2 (from, to, step)";
 
 /// A number with its unit of time, which may be empty.
@@ -30,7 +32,45 @@ pub struct Value {
     pub number: f64,
     /// With its own unit, such as `500ms`.
     pub label: String,
+    /// For `{NAME}`.
+    pub argument: String,
     pub property: String,
+}
+
+/// The whole numbers among which `--solve` searches.
+#[derive(Clone, Debug)]
+pub struct Range {
+    pub name: String,
+    pub least: i64,
+    pub greatest: i64,
+}
+
+impl FromStr for Range {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        let whole = |text: &str| {
+            let Quantity { number, unit } = Quantity::parse(text).ok()?;
+            (unit.is_empty() && number.fract() == 0.0 && number.abs() <= MAX_WHOLE).then_some(number as i64)
+        };
+        let parse = || {
+            let (name, ends) = text.split_once('=').filter(|(name, _)| !name.trim().is_empty())?;
+            let (least, greatest) = ends.split_once("..").or(ends.split_once(':'))?;
+            Some(Self { name: name.trim().to_owned(), least: whole(least)?, greatest: whole(greatest)? })
+        };
+        let range = parse().filter(|range| range.least <= range.greatest);
+        range.ok_or("expected NAME=FROM..TO with whole numbers, the smaller first, such as N=8..64")
+    }
+}
+
+impl Range {
+    /// The sweep over one number.
+    pub fn at(&self, number: i64) -> Sweep {
+        Sweep {
+            name: self.name.clone(),
+            quantities: vec![Quantity { number: number as f64, unit: String::new() }],
+        }
+    }
 }
 
 impl FromStr for Sweep {
@@ -54,13 +94,19 @@ impl FromStr for Sweep {
 }
 
 impl Sweep {
-    /// The distinct values in the order given, and the unit of their numbers.
-    pub fn values_in(&self, property: &str) -> Result<(Vec<Value>, String), Error> {
+    pub fn first_argument(&self) -> String {
+        self.quantities[0].argument()
+    }
+
+    /// The distinct values in the order given, and the unit of their numbers. The property must have
+    /// the constant, unless that `is_used` elsewhere.
+    pub fn values_in(&self, property: &str, is_used: bool) -> Result<(Vec<Value>, String), Error> {
         let template = Template::new(property, &self.name)
             .map_err(|error| Error::at(property, error.span, error.message))?;
-        if !template.has_constant() {
+        if !template.has_constant() && !is_used {
             return Err(Error::new(format!(
-                "the property has no `{0}` to sweep; write it in place of a number, as in --prop 'F<={0} done'",
+                "the property has no `{0}` to sweep; write it in place of a number, as in --prop 'F<={0} done', \
+                 or write {{{0}}} in an argument of the program",
                 self.name.escape_debug()
             )));
         }
@@ -87,6 +133,7 @@ impl Sweep {
                 values.push(Value {
                     number,
                     label: format!("{digits}{}", unit_of(quantity)),
+                    argument: quantity.argument(),
                     property: template.fill(&digits, &unit),
                 });
             }
@@ -116,6 +163,12 @@ impl Quantity {
             return Err(format!("`{unit}` is not a unit of time; use us, ms, s, min or h"));
         }
         Ok(Self { number, unit: unit.to_owned() })
+    }
+
+    /// A whole number is written out, since `atoi` would read `1e6` as 1.
+    fn argument(&self) -> String {
+        let is_whole = self.number.fract() == 0.0 && self.number.abs() < 1e19;
+        (if is_whole { self.number.to_string() } else { digits(self.number) }) + &self.unit
     }
 
     fn seconds(&self) -> f64 {
@@ -192,7 +245,7 @@ mod tests {
     use fcssc_engine::Rng;
 
     fn labels(sweep: &str, property: &str) -> String {
-        let (values, _) = sweep.parse::<Sweep>().unwrap().values_in(property).unwrap();
+        let (values, _) = sweep.parse::<Sweep>().unwrap().values_in(property, false).unwrap();
         values.into_iter().map(|value| value.label).collect::<Vec<_>>().join(" ")
     }
 
@@ -249,7 +302,10 @@ mod tests {
         for _ in 0..5000 {
             let text: String = (0..=rng.below(7)).map(|_| PIECES[rng.below(PIECES.len())]).collect();
             if let Ok(sweep) = format!("N={text}").parse::<Sweep>() {
-                assert!((1..=MAX_VALUES).contains(&sweep.values_in("F<=N a").unwrap().0.len()), "{text}");
+                assert!(
+                    (1..=MAX_VALUES).contains(&sweep.values_in("F<=N a", false).unwrap().0.len()),
+                    "{text}"
+                );
             }
         }
     }

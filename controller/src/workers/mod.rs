@@ -1,35 +1,43 @@
 //! Runs batches on one worker process per core.
 //!
-//! One thread polls all channels. A batch's answer depends on its number alone, so a worker holds
+//! All answers arrive on one channel. A batch's answer depends on its number alone, so a worker holds
 //! nothing of value: one that dies, or that is still busy with a job nobody wants any more, is
 //! simply replaced.
 
+pub mod interrupt;
+mod journal;
 mod library;
+pub mod native;
 mod process;
 mod window;
 mod worker;
 
+use std::cell::RefCell;
+use std::path::PathBuf;
 use std::rc::Rc;
 use std::time::{Duration, Instant};
 
+use crossbeam_channel::{Receiver, Sender};
 use fcssc_engine::job::wire::{Order, ToWorker};
 use fcssc_engine::job::{Fold, Halt, Workers};
-use fcssc_engine::launch::{Launch, Mechanism};
+use fcssc_engine::system::launch::{Launch, Mechanism};
+use fcssc_engine::system::lens::{Label, Sighting};
 use fcssc_engine::{Facts, Fault, Warning};
-use nix::poll::{PollFd, poll};
 
+pub use journal::Journal;
 pub use library::runtime_library;
 use process::Launcher;
 use window::Window;
-use worker::{News, Worker};
+use worker::{News, Post, Worker};
 
 use crate::error::{Context, Error};
-use crate::interrupt;
 use crate::program::Program;
-use crate::progress::Progress;
+use crate::terminal::Progress;
 
 /// The longest wait before the budget and Ctrl-C are looked at again.
-const TICK_MILLISECONDS: u8 = 20;
+const TICK: Duration = Duration::from_millis(20);
+/// The wait before more is sent of an order that was too large for a socket.
+const DRAIN: Duration = Duration::from_micros(200);
 /// How many batches per worker may be done while an earlier one is still running.
 const LOOK_AHEAD: usize = 32;
 /// Quicker batches are queued behind the one at work, so that the worker never waits for us.
@@ -44,10 +52,19 @@ type Remarks = dyn FnOnce(&Facts) -> Vec<String>;
 
 pub struct Pool {
     launcher: Launcher,
+    executable: PathBuf,
     launch: Launch,
     jobs: usize,
     workers: Vec<Worker>,
+    /// How many have been started.
+    hired: u64,
+    posts: (Sender<Post>, Receiver<Post>),
+    budget: Duration,
     deadline: Option<Instant>,
+    /// The budget does not end before a worker has answered.
+    insists: bool,
+    has_closer_look: bool,
+    journal: Option<Rc<RefCell<Journal>>>,
     dispatches: u64,
     /// How long the latest worker took to set the program up.
     set_up: Duration,
@@ -76,10 +93,17 @@ impl Pool {
         interrupt::catch();
         Ok(Self {
             launcher: Launcher::new(program)?,
+            executable: program.executable().to_owned(),
             launch,
             jobs,
             workers: Vec::new(),
+            hired: 0,
+            posts: crossbeam_channel::unbounded(),
+            budget,
             deadline: Instant::now().checked_add(budget),
+            insists: false,
+            has_closer_look: false,
+            journal: None,
             dispatches: 0,
             set_up: Duration::ZERO,
             pace: None,
@@ -101,10 +125,48 @@ impl Pool {
         self.workers.clear();
     }
 
-    /// Begins other work: replaces what is left of the budget, and forgets the reminder.
+    /// Begins other work: replaces what is left of the budget, and forgets the reminder and the journal.
     pub fn renew(&mut self, budget: Duration) {
-        self.reminder = None;
+        (self.reminder, self.journal, self.insists, self.budget) = (None, None, false, budget);
         self.deadline = Instant::now().checked_add(budget);
+    }
+
+    /// Keeps a journal at `path` from now on, and answers from it where it can.
+    pub fn keep_journal(&mut self, path: PathBuf) -> Rc<RefCell<Journal>> {
+        let build = std::fs::metadata("/proc/self/exe").map(|file| (file.len(), file.modified().ok()));
+        let identity = format!("{} {:?}", self.launcher.program().target().fingerprint(), build.ok());
+        Rc::clone(self.journal.insert(Rc::new(RefCell::new(Journal::open(path, identity)))))
+    }
+
+    /// Goes on past the budget until one batch is done, so that a job whose batches take longer than
+    /// its budget still gets further with each attempt.
+    pub fn insist(&mut self, insists: bool) {
+        self.insists = insists;
+    }
+
+    /// While it does, work ends with [`Halt::Blind`] if the program shows nothing to steer by.
+    pub fn offer_closer_look(&mut self, offers: bool) {
+        self.has_closer_look = offers;
+    }
+
+    pub fn time_left(&self) -> Duration {
+        self.deadline.map_or(Duration::MAX, |deadline| deadline.saturating_duration_since(Instant::now()))
+    }
+
+    /// Gives `work` at most this `share` of the budget. `None` if that was not enough.
+    pub fn ration<T>(
+        &mut self,
+        share: f64,
+        work: impl FnOnce(&mut Self) -> Result<T, Halt>,
+    ) -> Result<Option<T>, Halt> {
+        let whole = self.deadline;
+        self.deadline = whole.map(|whole| whole.min(Instant::now() + self.budget.mul_f64(share)));
+        let done = work(self);
+        self.deadline = whole;
+        match done {
+            Err(Halt::Budget) => Ok(None),
+            done => done.map(Some),
+        }
     }
 
     /// The progress line, which stays on the screen until the pool and all copies are dropped.
@@ -129,7 +191,7 @@ impl Pool {
     fn check_time(&self) -> Result<(), Halt> {
         if interrupt::requested() {
             Err(Halt::Interrupted)
-        } else if self.deadline.is_some_and(|deadline| Instant::now() >= deadline) {
+        } else if self.time_left().is_zero() && !self.insists {
             Err(Halt::Budget)
         } else {
             Ok(())
@@ -140,7 +202,9 @@ impl Pool {
     fn hire(&mut self) -> Result<(), Error> {
         if self.workers.len() < self.jobs {
             let (name, running) = (self.launcher.program().target().name(), self.workers.len());
-            let worker = Worker::start(&self.launcher, &self.launch).context(|| match running {
+            self.hired += 1;
+            let worker = Worker::start(&self.launcher, &self.launch, self.hired, self.posts.0.clone());
+            let worker = worker.context(|| match running {
                 0 => format!("cannot start {name}"),
                 _ => format!("cannot start more than {running} workers (lower --jobs)"),
             });
@@ -167,38 +231,43 @@ impl Pool {
 
     /// Waits briefly for news from any worker, and acts on it.
     fn listen(&mut self, window: &mut Window<'_>) -> Result<(), Fault> {
-        let mut channels: Vec<PollFd<'_>> = self.workers.iter().map(Worker::interest).collect();
-        // A signal ends the wait with an error and with no channel ready, which is just as well.
-        let _ = poll(&mut channels, if self.workers.len() < self.jobs { 0 } else { TICK_MILLISECONDS });
-        let ready: Vec<usize> = (0..channels.len()).filter(|&at| channels[at].any() != Some(false)).collect();
-        // Backwards, since a worker may be removed.
-        ready.into_iter().rev().try_for_each(|index| self.hear(index, window))
+        let wait = match () {
+            () if self.workers.len() < self.jobs => Duration::ZERO,
+            () if self.workers.iter().any(Worker::has_unsent) => DRAIN,
+            () => TICK,
+        };
+        let mut next = self.posts.1.recv_timeout(wait).ok();
+        while let Some(post) = next {
+            self.hear(post, window)?;
+            next = self.posts.1.try_recv().ok();
+        }
+        Ok(())
     }
 
-    fn hear(&mut self, index: usize, window: &mut Window<'_>) -> Result<(), Fault> {
-        self.workers[index].fetch();
-        while let Some(news) = self.workers[index].news() {
-            match news {
-                News::Started(Ok(reply), took) => {
-                    (self.set_up, self.stillborn) = (took, 0);
-                    self.facts.merge(reply.facts);
-                }
-                News::Started(Err(fault), _) => {
-                    self.dismiss(index, window);
-                    return Err(fault);
-                }
-                News::Answered(ticket, answer, took) => {
-                    let faulty = answer.is_err();
-                    window.answer(ticket, answer);
-                    if faulty {
-                        self.dismiss(index, window);
-                        break;
-                    } else if ticket.dispatch == self.dispatches {
-                        self.pace = Some(took);
-                    }
-                }
-                News::Died => return self.bury(index, window),
+    fn hear(&mut self, (number, reply): Post, window: &mut Window<'_>) -> Result<(), Fault> {
+        // The last words of a dismissed worker are of no interest.
+        let Some(index) = self.workers.iter().position(|worker| worker.number == number) else {
+            return Ok(());
+        };
+        match self.workers[index].news(reply) {
+            News::Started(Ok(reply), took) => {
+                (self.set_up, self.stillborn) = (took, 0);
+                self.facts.merge(reply.facts);
             }
+            News::Started(Err(fault), _) => {
+                self.dismiss(index, window);
+                return Err(fault);
+            }
+            News::Answered(ticket, answer, took) => {
+                let faulty = answer.is_err();
+                window.answer(ticket, answer);
+                if faulty {
+                    self.dismiss(index, window);
+                } else if ticket.dispatch == self.dispatches {
+                    self.pace = Some(took);
+                }
+            }
+            News::Died => return self.bury(index, window),
         }
         Ok(())
     }
@@ -269,7 +338,22 @@ impl Workers for Pool {
         fold: &mut Fold<'_>,
     ) -> Result<(), Halt> {
         (self.dispatches, self.pace) = (self.dispatches + 1, None);
-        let mut window = Window::new(self.dispatches, batches, LOOK_AHEAD * self.jobs);
+        let mut batches = batches.peekable();
+        let journal =
+            self.journal.as_ref().map(|journal| (journal.borrow().topic(order), Rc::clone(journal)));
+        while let Some((topic, journal)) = &journal
+            && let Some(reply) = batches.peek().and_then(|&batch| journal.borrow().recall(*topic, batch))
+        {
+            batches.next();
+            // Catching up is not charged to the budget.
+            self.deadline = Instant::now().checked_add(self.budget);
+            self.check_time()?;
+            self.absorb(reply.events, reply.facts);
+            if fold(&reply.answer).is_break() {
+                return Ok(());
+            }
+        }
+        let mut window = Window::new(self.dispatches, &mut batches, LOOK_AHEAD * self.jobs);
         let order = ToWorker::Order(order.clone());
         let mut patience = Some(Instant::now() + PATIENCE + 2 * self.set_up);
         while !window.is_finished() {
@@ -279,8 +363,12 @@ impl Workers for Pool {
             }
             self.hire().and_then(|()| self.hand_out(&order, &mut window))?;
             self.listen(&mut window)?;
-            while let Some(answer) = window.next_answer() {
+            while let Some((batch, answer)) = window.next_answer() {
                 let reply = answer?;
+                self.insists = false;
+                if let Some((topic, journal)) = &journal {
+                    journal.borrow_mut().record(*topic, batch, &reply);
+                }
                 self.absorb(reply.events, reply.facts);
                 if fold(&reply.answer).is_break() {
                     return Ok(());
@@ -296,6 +384,14 @@ impl Workers for Pool {
 
     fn facts(&self) -> &Facts {
         &self.facts
+    }
+
+    fn label(&self, word: Sighting) -> Label {
+        crate::program::label(&self.executable, word)
+    }
+
+    fn has_closer_look(&self) -> bool {
+        self.has_closer_look
     }
 
     fn announce(&mut self, activity: &str) {

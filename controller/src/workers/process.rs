@@ -7,7 +7,7 @@ use std::os::unix::net::UnixStream;
 use std::os::unix::process::{CommandExt, ExitStatusExt};
 use std::process::{Child, Stdio};
 
-use fcssc_engine::launch::CHANNEL_VARIABLE;
+use fcssc_engine::system::launch::CHANNEL_VARIABLE;
 use nix::fcntl::{FcntlArg, FdFlag, OFlag, fcntl};
 use nix::sys::personality::{self, Persona};
 use nix::sys::prctl;
@@ -47,7 +47,6 @@ impl Launcher {
     /// The kernel kills the worker when the calling *thread* ends.
     pub fn start(&self) -> io::Result<(Process, UnixStream)> {
         let (ours, theirs) = UnixStream::pair()?;
-        ours.set_nonblocking(true)?;
         let (channel, parent, simulated) = (theirs.as_raw_fd(), Pid::this(), self.preload.is_some());
         let mut command = self.program.command();
         command.env(CHANNEL_VARIABLE, channel.to_string());

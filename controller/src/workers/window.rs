@@ -77,11 +77,11 @@ impl<'a> Window<'a> {
         }
     }
 
-    /// The answer whose turn it is, if it has come.
-    pub fn next_answer(&mut self) -> Option<FromWorker> {
+    /// The batch whose turn it is, if its answer has come.
+    pub fn next_answer(&mut self) -> Option<(u64, FromWorker)> {
         let slot = self.slots.pop_front_if(|slot| slot.answer.is_some())?;
         self.folded += 1;
-        slot.answer
+        Some((slot.batch, slot.answer?))
     }
 
     fn slot(&mut self, ticket: Ticket) -> Option<&mut Slot> {
@@ -111,7 +111,8 @@ mod tests {
                 _ => window.answer(ticket, Ok(Reply { events: batch, ..Reply::default() })),
             }
             window.answer(Ticket { dispatch: 0, ..ticket }, Ok(Reply::default()));
-            folded.extend(std::iter::from_fn(|| window.next_answer()).map(|reply| reply.unwrap().events));
+            folded
+                .extend(std::iter::from_fn(|| window.next_answer()).map(|(_, reply)| reply.unwrap().events));
         }
         assert_eq!(folded, (0..2000).map(|index| 3 * index + 1).collect::<Vec<_>>());
     }

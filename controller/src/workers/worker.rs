@@ -1,17 +1,27 @@
-//! The controller's side of the conversation with one worker. Nothing here blocks.
+//! The controller's side of the conversation with one worker.
+//!
+//! Orders are written straight into the worker's socket, without blocking. A thread reads and decodes
+//! its replies, and posts them to the pool's one channel.
 
 use std::collections::VecDeque;
-use std::io::{self, ErrorKind, Read, Write};
-use std::os::fd::AsFd;
+use std::io::{self, BufReader};
+use std::net::Shutdown;
+use std::os::fd::AsRawFd;
 use std::os::unix::net::UnixStream;
+use std::sync::Arc;
+use std::thread;
 use std::time::{Duration, Instant};
 
+use crossbeam_channel::Sender;
 use fcssc_engine::job::wire::{self, FromWorker, ToWorker};
-use fcssc_engine::launch::Launch;
-use nix::poll::{PollFd, PollFlags};
+use fcssc_engine::system::launch::Launch;
+use nix::sys::socket::{MsgFlags, send};
 
 use super::process::{Launcher, Process};
 use super::window::Ticket;
+
+/// A reply of the worker with this number, or `None` once it has nothing more to say.
+pub type Post = (u64, Option<FromWorker>);
 
 /// What a worker has to tell.
 pub enum News {
@@ -19,16 +29,16 @@ pub enum News {
     Started(FromWorker, Duration),
     /// A batch is done, which took so long.
     Answered(Ticket, FromWorker, Duration),
-    /// It closed the channel, or wrote nonsense into it.
+    /// It closed the socket, or wrote nonsense into it.
     Died,
 }
 
 pub struct Worker {
+    /// No other worker of the pool has had this number.
+    pub number: u64,
     pub process: Process,
-    channel: UnixStream,
+    socket: Socket,
     unsent: VecDeque<u8>,
-    unread: Vec<u8>,
-    closed: bool,
     started: bool,
     /// The batches that it owes, with the one at work first.
     owed: VecDeque<Ticket>,
@@ -39,14 +49,16 @@ pub struct Worker {
 }
 
 impl Worker {
-    pub fn start(launcher: &Launcher, launch: &Launch) -> io::Result<Self> {
-        let (process, channel) = launcher.start()?;
+    pub fn start(launcher: &Launcher, launch: &Launch, number: u64, pool: Sender<Post>) -> io::Result<Self> {
+        let (process, socket) = launcher.start()?;
+        let socket = Socket(Arc::new(socket));
+        let replies = Arc::clone(&socket.0);
+        thread::Builder::new().spawn(move || relay(&replies, number, &pool))?;
         let mut worker = Self {
+            number,
             process,
-            channel,
+            socket,
             unsent: VecDeque::new(),
-            unread: Vec::new(),
-            closed: false,
             started: false,
             owed: VecDeque::new(),
             since: Instant::now(),
@@ -76,45 +88,44 @@ impl Worker {
         wire::send(&mut self.unsent, &ToWorker::Batch(batch))
     }
 
-    /// Sends as much as the channel takes. If it is broken, reading will tell.
+    /// Sends as much as the socket takes. If it is broken, reading will tell.
     pub fn flush(&mut self) {
+        let (socket, flags) = (self.socket.0.as_raw_fd(), MsgFlags::MSG_DONTWAIT | MsgFlags::MSG_NOSIGNAL);
         while !self.unsent.is_empty()
-            && let Ok(sent) = self.channel.write(self.unsent.as_slices().0)
+            && let Ok(sent) = send(socket, self.unsent.as_slices().0, flags)
         {
             self.unsent.drain(..sent);
         }
     }
 
-    /// What to wait for before the next `flush` or `fetch`.
-    pub fn interest(&self) -> PollFd<'_> {
-        let writing = if self.unsent.is_empty() { PollFlags::empty() } else { PollFlags::POLLOUT };
-        PollFd::new(self.channel.as_fd(), PollFlags::POLLIN | writing)
+    pub fn has_unsent(&self) -> bool {
+        !self.unsent.is_empty()
     }
 
-    /// Takes in all that has arrived.
-    pub fn fetch(&mut self) {
-        let read = self.channel.read_to_end(&mut self.unread);
-        self.closed = !read.is_err_and(|error| error.kind() == ErrorKind::WouldBlock);
-    }
-
-    /// The next piece of what was fetched.
-    pub fn news(&mut self) -> Option<News> {
-        let Some(length) = whole_length(&self.unread) else {
-            return self.closed.then_some(News::Died);
-        };
-        let Ok(reply) = wire::receive(&mut &self.unread[..length]) else { return Some(News::Died) };
-        self.unread.drain(..length);
+    /// What its next post means.
+    pub fn news(&mut self, reply: Option<FromWorker>) -> News {
+        let Some(reply) = reply else { return News::Died };
         let took = std::mem::replace(&mut self.since, Instant::now()).elapsed();
         if !std::mem::replace(&mut self.started, true) {
-            return Some(News::Started(reply, took));
+            return News::Started(reply, took);
         }
-        Some(self.owed.pop_front().map_or(News::Died, |ticket| News::Answered(ticket, reply, took)))
+        self.owed.pop_front().map_or(News::Died, |ticket| News::Answered(ticket, reply, took))
     }
 }
 
-/// The length of the first message in `bytes`, if all of it is there.
-fn whole_length(bytes: &[u8]) -> Option<usize> {
-    let (prefix, rest) = bytes.split_first_chunk()?;
-    let body = u32::from_le_bytes(*prefix) as usize;
-    (body <= rest.len()).then_some(prefix.len() + body)
+/// Dropping it ends the thread that reads it, even if a stray clone still holds the other end.
+struct Socket(Arc<UnixStream>);
+
+impl Drop for Socket {
+    fn drop(&mut self) {
+        let _ = self.0.shutdown(Shutdown::Both);
+    }
+}
+
+fn relay(socket: &UnixStream, number: u64, pool: &Sender<Post>) {
+    let mut replies = BufReader::with_capacity(1 << 16, socket);
+    while let Ok(reply) = wire::receive(&mut replies)
+        && pool.send((number, Some(reply))).is_ok()
+    {}
+    let _ = pool.send((number, None));
 }

@@ -3,11 +3,12 @@
 use serde::{Deserialize, Serialize};
 
 use super::Method;
-use crate::estimate::Profile;
 use crate::estimate::cross_entropy::LearnedTilt;
+use crate::estimate::{Profile, Route};
 use crate::hmm::Hmm;
-use crate::learn::Landscape;
+use crate::learn::{Coverage, ScoreMap};
 use crate::stats::Guarantee;
+use crate::system::lens::Label;
 use crate::{Recipe, Warning};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -40,9 +41,12 @@ pub struct Insight {
     pub history: Vec<Moment>,
     pub profile: Option<Profile>,
     pub model: Option<Hmm>,
-    pub landscape: Option<Landscape>,
+    pub landscape: Option<ScoreMap>,
     /// The biases that cross-entropy learned.
     pub tilts: Vec<LearnedTilt>,
+    /// What was selected for the score to see, from the program's memory or its many variables.
+    #[serde(default)]
+    pub steering: Vec<Label>,
 }
 
 #[derive(Clone, Debug)]
@@ -70,6 +74,10 @@ pub struct Conclusion {
     pub plain_runs: Option<f64>,
     /// A run that satisfies the property or, with `complement`, one that violates it.
     pub witness: Option<Recipe>,
+    /// The ways in which the sampled event comes about, the likeliest first; none unless runs were split.
+    pub routes: Vec<Route>,
+    /// How far rare draws were searched for routes, if they were.
+    pub coverage: Option<Coverage>,
     /// How much of the needed work is done, from 0 to 1, where that can be told.
     pub progress: Option<f64>,
     pub warnings: Vec<Warning>,

@@ -7,10 +7,12 @@ use serde::{Deserialize, Serialize};
 use super::sampler::{Batch, Sampler};
 use super::target::{Samples, Standing, Target};
 use super::{Insight, Method, Moment, Question};
-use crate::estimate::{Runs, Tally};
+use crate::decision::{Design, Rule};
+use crate::estimate::{RouteWeights, Runs, Tally};
 use crate::job::{Halt, Workers};
-use crate::logic::Outcome;
-use crate::stats::{Design, Rule};
+use crate::learn::Coverage;
+use crate::query::Outcome;
+use crate::system::lens::Lens;
 use crate::{Fault, Recipe, Warning};
 
 /// The growth of the events from one moment of the history to the next.
@@ -30,10 +32,14 @@ pub(super) struct Inquiry {
     pub rule: Option<Rule>,
     /// The rule's settings and confidence.
     pub design: Option<(Design, f64)>,
-    /// `None` until prepared, and after a merge.
+    /// `None` until prepared, after a merge, and in the state of another release. All else is a record that lasts.
+    #[serde(rename = "frozen", default, with = "super::frozen")]
     pub sampler: Option<Sampler>,
     pub samples: Samples,
     pub score: Option<String>,
+    /// What the learned score sees.
+    #[serde(default)]
+    pub lens: Lens,
     /// The negation is what is sampled.
     pub complement: bool,
     /// The plain runs that chose the method. They stand in for as long as the tally has no hit.
@@ -46,6 +52,14 @@ pub(super) struct Inquiry {
     /// How often the score was learned again, and a lower bound from the samples set aside for that.
     pub relearned: u32,
     pub least: f64,
+    /// The effort by which a sampler that nothing has confirmed must have proved itself.
+    #[serde(default)]
+    pub probation: Option<u64>,
+    /// The weight that has hit, by route.
+    #[serde(default)]
+    pub routes: RouteWeights,
+    #[serde(default)]
+    pub coverage: Option<Coverage>,
     /// From the preparation.
     pub witness: Option<Recipe>,
     pub shard: Shard,
@@ -71,6 +85,7 @@ impl Inquiry {
             sampler: None,
             samples: Samples::Plain,
             score: None,
+            lens: Lens::default(),
             complement: false,
             survey: Tally::default(),
             tally: Tally::default(),
@@ -78,6 +93,9 @@ impl Inquiry {
             effort: 0,
             relearned: 0,
             least: 0.0,
+            probation: None,
+            routes: RouteWeights::default(),
+            coverage: None,
             witness: None,
             shard: Shard { index: 0, count: 1 },
             batches: 0,
@@ -174,10 +192,11 @@ impl Inquiry {
                     self.tally.merge(&tally);
                     self.batches += 1;
                 }
-                Batch::Trees(harvest) => {
-                    self.tally.merge(&harvest.tally);
-                    self.pruned += harvest.pruned;
-                    self.effort += harvest.effort;
+                Batch::Trees(trees) => {
+                    self.tally.merge(&trees.tally);
+                    self.routes.merge(&trees.routes);
+                    self.pruned += trees.pruned;
+                    self.effort += trees.effort;
                     self.batches += 1;
                 }
             }
@@ -227,6 +246,10 @@ impl Inquiry {
             return Err(Fault("no shard has any samples yet; resume them, or raise --budget".to_owned()));
         };
         let mut whole = Self { shard: Shard { index: 0, count: 1 }, sampler: None, ..first.clone() };
+        // Batches that no shard has begun.
+        whole.batches =
+            sampled.iter().map(|shard| (shard.batches + 1) * shard.shard.count).max().unwrap_or(0);
+        whole.taken = 0;
         for shard in others {
             if (shard.method, shard.complement) != (whole.method, whole.complement) {
                 return Err(Fault(
@@ -234,6 +257,7 @@ impl Inquiry {
                 ));
             }
             whole.tally.merge(&shard.tally);
+            whole.routes.merge(&shard.routes);
             whole.pruned += shard.pruned;
             whole.events += shard.events;
         }

@@ -1,36 +1,35 @@
-//! When to learn a score, when to learn it again, and when to turn to another method instead.
+//! Which sampler to learn, and when to learn another.
 
 use super::inquiry::Inquiry;
 use super::prepare::Stream;
+use super::race::{Candidate, Trial};
 use super::sampler::Sampler;
-use super::steer::LEARNED;
+use super::steer::{LEARNED, kind_of};
 use super::target::{CONTRADICTION, HEAVY_TAIL};
 use super::{Method, Question};
-use crate::estimate::Tally;
-use crate::estimate::cross_entropy::{CrossEntropy, neglected_draws};
-use crate::job::{Halt, Workers, batch_effort};
-use crate::learn::{self, ATTEMPTS, Learned, LearnedScore, Learner, Route, Split};
-use crate::logic::Goal;
+use crate::derive_seed;
+use crate::estimate::cross_entropy::CrossEntropy;
+use crate::job::{Halt, Workers};
+use crate::learn::{
+    self, ATTEMPTS, Effort, Exploration, Learned, Learner, PreparedSubset, glance, prepare_subset,
+};
+use crate::query::Goal;
 use crate::score::Score;
-use crate::{Warning, derive_seed};
+use crate::settings::samplers::*;
 
-/// The roots of a splitting job are too few to show an outcome of a draw that is rarer than this.
-const UNSEEN: f64 = 1e-3;
-/// A route that carries less than this part of the answer can be missed without harm.
-const HARMLESS: f64 = 0.01;
-/// Cross-entropy's rough estimate has to be this part of the climbs' to show that it found their route.
-const ALIKE: f64 = 0.1;
-/// A step that fewer runs than this part take is too steep for splitting to be quick.
-const STEEP: f64 = 2e-3;
-/// The variance of the variance at which a score is given up.
-const LOPSIDED: f64 = 0.3;
-/// A sound score has far more hits than this by the time that it has had its chance.
-const SCARCE: f64 = 30.0;
-/// Cross-entropy is tried with one part in this many of the effort that splitting has had.
-const TRIAL_SHARE: u64 = 4;
-const MAX_RELEARNING: u32 = 2;
-/// The factor by which an estimate that was set aside may exceed the truth.
-const DISCORD: f64 = 4.0;
+impl From<Learned> for Candidate {
+    fn from(Learned { split, map, coverage, effort, .. }: Learned) -> Self {
+        Self {
+            sampler: Sampler::Split(split),
+            score: LEARNED,
+            coverage,
+            profile: None,
+            map,
+            witness: None,
+            effort,
+        }
+    }
+}
 
 impl Inquiry {
     /// A learned score and the estimator that splits by it, unless no way to the goal is found.
@@ -39,34 +38,78 @@ impl Inquiry {
         question: &Question,
         goal: &Goal,
         workers: &mut dyn Workers,
-    ) -> Result<Option<(LearnedScore, Split)>, Halt> {
+    ) -> Result<Option<Learned>, Halt> {
         let mut learner = self.learner(question, goal, workers)?;
         for attempt in self.relearned.saturating_sub(1)..ATTEMPTS {
-            if let Some(route) = self.explore(&mut learner, workers, attempt)? {
-                return self.learn(learner, workers, route).map(Some);
+            if let Some(found) = self.explore(&mut learner, workers, attempt)? {
+                return learner.learn(workers, found).map(Some);
             }
         }
         Ok(None)
     }
 
-    /// Splitting cannot get inside a single step. So cross-entropy takes over where splitting is
-    /// stuck or nearly so, and where a named draw has a very rare outcome that opens a likelier route.
-    pub fn split_or_tilt(
+    /// Splitting needs events on the way, and clones whose futures are still to be drawn. Where either is
+    /// in doubt, subset simulation takes over or checks it.
+    pub fn best_sampler(
         &mut self,
         question: &Question,
         goal: &Goal,
         workers: &mut dyn Workers,
     ) -> Result<Option<Sampler>, Halt> {
+        let (events, run_effort) = glance(workers, goal, Stream::Subset.seed(question))?;
+        let (is_free, subset_effort) =
+            (self.method == Method::Auto, (SUBSET_RUNS * run_effort).min(MAX_SUBSET_EFFORT));
+        let mut may_move = is_free && subset_effort >= FEWEST_SUBSET_RUNS * run_effort;
+        // An exit code says what happened, and not how close it was.
+        let is_measured = goal.formula.variables().iter().any(|name| *name != "exit_code");
+        if may_move
+            && events <= STATIC_EVENTS
+            && is_measured
+            && let Some(subset) =
+                self.subset(question, goal, workers, Score::Distance, Effort::IfStatic(subset_effort))?
+        {
+            self.probation = Some(PROBATION * subset.effort);
+            return Ok(Some(self.adopt_candidate(subset)));
+        }
         let mut learner = self.learner(question, goal, workers)?;
         for attempt in 0..ATTEMPTS {
-            let route = self.explore(&mut learner, workers, attempt)?;
-            if attempt == 0
-                && let Some(sampler) = self.weigh_tilts(question, goal, workers, route.as_ref())?
+            let mut found = self.explore(&mut learner, workers, attempt)?;
+            let is_lost =
+                found.as_ref().is_none_or(|found| found.has_leapt && found.probability < FAR_FETCHED);
+            if attempt == 0 && is_lost && self.look_into_memory(question, goal, workers)? {
+                learner = self.learner(question, goal, workers)?;
+                found = self.explore(&mut learner, workers, attempt)?;
+            }
+            if found.is_none() && self.lens.hidden_steps && workers.has_closer_look() {
+                return Err(Halt::Blind);
+            }
+            if let Some(found) = found {
+                let steepest = found.profile.as_ref().map_or(1.0, |profile| profile.steepest_step());
+                let is_steep = found.has_leapt || steepest < STEEP;
+                let learned = learner.learn(workers, found)?;
+                let mut best = None;
+                if may_move && (is_steep || learned.hides_state || learned.coverage.unsampled.is_some()) {
+                    let effort = subset_effort.min(learned.effort.max(LEAST_TRIAL));
+                    let (goal, score) = subset_score(goal, &learned);
+                    best = self.subset(question, goal, workers, score, Effort::UpTo(effort))?;
+                }
+                let best = self.race(learned.into(), best, workers)?;
+                return Ok(Some(self.adopt_candidate(best)));
+            }
+            if std::mem::take(&mut may_move)
+                && let Some(subset) =
+                    self.subset(question, goal, workers, Score::Distance, Effort::UpTo(subset_effort))?
             {
+                let sampler = self.adopt_candidate(subset);
                 return Ok(self.unless_stuck(Ok(sampler)));
             }
-            if let Some(route) = route {
-                return Ok(Some(Sampler::Split(self.learn(learner, workers, route)?.1)));
+            if attempt == 0
+                && is_free
+                && let Ok(tilts) =
+                    CrossEntropy::prepare(workers, goal, &Score::Distance, Stream::Sampling.seed(question))?
+            {
+                let sampler = self.adopt_tilts(tilts);
+                return Ok(self.unless_stuck(Ok(sampler)));
             }
             // If the target is out of reach, only plain runs say anything, so they get their share.
             if attempt + 1 < ATTEMPTS && self.extend_survey(question, goal, workers, learner.effort())? {
@@ -74,6 +117,58 @@ impl Inquiry {
             }
         }
         Ok(None)
+    }
+
+    pub fn subset(
+        &self,
+        question: &Question,
+        goal: &Goal,
+        workers: &mut dyn Workers,
+        score: Score,
+        effort: Effort,
+    ) -> Result<Option<Candidate>, Halt> {
+        let (seed, kind) =
+            (derive_seed(Stream::Subset.seed(question), self.relearned.into()), kind_of(&score));
+        let candidate = |PreparedSubset { subset, profile, coverage, witness, effort }| Candidate {
+            sampler: Sampler::Subset(subset),
+            score: kind,
+            coverage,
+            profile: Some(profile),
+            map: None,
+            witness,
+            effort,
+        };
+        Ok(prepare_subset(workers, goal, score, effort, seed)?.map(candidate))
+    }
+
+    /// The better of the two. What the other showed stays as a lower bound.
+    fn race(
+        &mut self,
+        holder: Candidate,
+        challenger: Option<Candidate>,
+        workers: &mut dyn Workers,
+    ) -> Result<Candidate, Halt> {
+        let Some(challenger) = challenger else { return Ok(holder) };
+        let effort = ((holder.effort + challenger.effort) / TRIAL_SHARE).max(LEAST_TRIAL);
+        let held = Trial::of(&holder.sampler, effort, workers)?;
+        // A challenger that expects no more than a sound holder has found can only win by being quicker.
+        let expected = challenger.profile.as_ref().map_or(0.0, |profile| profile.probability());
+        let is_confirmed = held.is_complete() && expected < CONFIRMED * held.tally.mean();
+        let challenge =
+            Trial::of(&challenger.sampler, if is_confirmed { held.effort } else { effort }, workers)?;
+        self.least = self.least.max(held.least()).max(challenge.least());
+        let is_blind = |candidate: &Candidate| candidate.coverage.unsampled.is_some();
+        let wins = challenge.beats(&held)
+            || is_blind(&holder) && !is_blind(&challenger) && challenge.tally.mean() > held.tally.mean();
+        Ok(if wins { challenger } else { holder })
+    }
+
+    pub fn adopt_candidate(&mut self, candidate: Candidate) -> Sampler {
+        let Candidate { sampler, score, coverage, profile, map, witness, .. } = candidate;
+        (self.score, self.coverage, self.insight.landscape) = (Some(score.to_owned()), Some(coverage), map);
+        self.insight.profile = profile.or(self.insight.profile.take());
+        self.witness = self.witness.take().or(witness);
+        sampler
     }
 
     fn learner(
@@ -89,7 +184,8 @@ impl Inquiry {
             scale: f64::from(1 + 2 * self.relearned),
             seed: derive_seed(Stream::Learning.seed(question), self.relearned.into()),
         };
-        let learner = Learner::new(workers, goal, options)?;
+        let goal = self.with_lens(question, goal, workers)?;
+        let learner = Learner::new(workers, &goal, options)?;
         self.insight.model = learner.model().cloned();
         Ok(learner)
     }
@@ -99,89 +195,46 @@ impl Inquiry {
         learner: &mut Learner,
         workers: &mut dyn Workers,
         attempt: u32,
-    ) -> Result<Option<Route>, Halt> {
-        let route = self.unless_stuck(learner.explore(workers, attempt)?);
-        if let Some(route) = &route {
-            (self.witness, self.insight.profile) = (Some(route.witness.clone()), route.profile.clone());
+    ) -> Result<Option<Exploration>, Halt> {
+        let found = self.unless_stuck(learner.explore(workers, attempt)?);
+        if let Some(found) = &found {
+            (self.witness, self.insight.profile) = (Some(found.witness.clone()), found.profile.clone());
         }
-        Ok(route)
-    }
-
-    fn learn(
-        &mut self,
-        learner: Learner,
-        workers: &mut dyn Workers,
-        route: Route,
-    ) -> Result<(LearnedScore, Split), Halt> {
-        let Learned { score, split, landscape } = learner.learn(workers, route)?;
-        (self.score, self.insight.landscape) = (Some(LEARNED.to_owned()), landscape);
-        Ok((score, split))
-    }
-
-    /// Cross-entropy, if it is the better method; or a warning, if splitting may miss a route.
-    fn weigh_tilts(
-        &mut self,
-        question: &Question,
-        goal: &Goal,
-        workers: &mut dyn Workers,
-        route: Option<&Route>,
-    ) -> Result<Option<Sampler>, Halt> {
-        let found = route.map_or(0.0, |route| route.probability);
-        let steep = route.is_none_or(|route| {
-            route.profile.as_ref().is_some_and(|profile| profile.steepest_step() < STEEP)
-        });
-        let mut unseen = neglected_draws(workers, goal, Stream::Census.seed(question))?;
-        unseen.retain(|draw| (HARMLESS * found..UNSEEN).contains(&draw.probability));
-        if self.method == Method::Auto
-            && (steep || !unseen.is_empty())
-            && let Ok(sampler) =
-                CrossEntropy::prepare(workers, goal, &Score::Distance, Stream::Sampling.seed(question))?
-        {
-            // Both figures are rough. Where they are alike, only cross-entropy has seen the rare outcomes.
-            match sampler.profile().probability() / found {
-                ratio if ratio >= ALIKE => return Ok(Some(self.adopt_tilts(sampler))),
-                ratio if ratio < HARMLESS => unseen.clear(),
-                _ => {}
-            }
-        }
-        if let Some(draw) = unseen.first() {
-            let message = format!(
-                "the draw `{}` has an outcome that comes in about {:.0e} of the runs, too seldom for splitting to see; \
-                 if it leads to the target, the estimate is too low; compare with `--method ce`",
-                draw.site, draw.probability
-            );
-            self.warnings.push(Warning::new("rare-draw", message));
-        }
-        Ok(None)
+        Ok(found)
     }
 
     /// Whether the learned score has had its chance and proved poor: its trees explode, or hardly
-    /// hit, or a few of many that hit carry the sum.
+    /// hit, or a few of many that hit carry the sum, or they find less than is known to be there.
     pub fn needs_relearning(&self) -> bool {
-        let Some(Sampler::Split(split)) = &self.sampler else { return false };
+        let Some(Sampler::Split(split)) = &self.sampler else {
+            let is_due = self.shard.count == 1 && self.probation.is_some_and(|effort| self.effort > effort);
+            return is_due && self.tally.effective_hits() < SCARCE && self.sampler.is_some();
+        };
         let (tally, hits) = (&self.tally, self.tally.hits() as f64);
         let lopsided = tally.variance_of_variance() > LOPSIDED && tally.effective_hits() < hits / 20.0;
         // A tail that stays heavy under a second score is the program's own.
         let heavy =
             self.relearned == 0 && tally.tail_shape() > HEAVY_TAIL && tally.effective_hits() < hits / 5.0;
+        let is_low = tally.effective_hits() >= SCARCE && tally.interval(CONTRADICTION)[1] < self.least;
         let allowed = self.shard.count == 1
             && self.relearned < MAX_RELEARNING
             && self.score.as_deref() == Some(LEARNED);
         allowed
-            && (self.pruned > 0 || self.effort > split.tree_limit() && (lopsided || heavy || hits < SCARCE))
+            && (self.pruned > 0
+                || is_low
+                || self.effort > split.tree_limit() && (lopsided || heavy || hits < SCARCE))
     }
 
     /// Prepares another sampler, more thoroughly, and starts afresh. Cut short, it changes nothing.
     pub fn relearn(&mut self, question: &Question, workers: &mut dyn Workers) -> Result<(), Halt> {
         let (mut fresh, before) = (self.clone(), workers.events());
-        fresh.relearned += 1;
-        if let Some(sampler) = fresh.second_choice(question, workers)? {
+        (fresh.relearned, fresh.probation) = (self.relearned + 1, None);
+        if let Some(candidate) = fresh.second_choice(question, workers)? {
+            let sampler = fresh.adopt_candidate(candidate);
             fresh.adopt(sampler);
-            // By Markov's inequality, even a wild unbiased estimate is seldom many times too high.
-            let least = self.tally.interval(CONTRADICTION)[0].max(self.tally.mean() / DISCORD);
-            fresh.least = fresh.least.max(least);
-            fresh.learning_events += std::mem::take(&mut fresh.events);
-            (fresh.tally, fresh.pruned, fresh.batches, fresh.effort) = (Tally::default(), 0, 0, 0);
+            fresh.set_aside();
+        } else {
+            fresh = Self { relearned: fresh.relearned, probation: None, least: fresh.least, ..self.clone() };
         }
         fresh.learning_events += workers.events() - before;
         fresh.insight.history.clear();
@@ -189,32 +242,48 @@ impl Inquiry {
         Ok(())
     }
 
-    /// Cross-entropy if it finds as much as splitting has, and more quickly; or else splitting by a new score.
+    /// Starts the tally afresh, and keeps what it showed as a lower bound.
+    pub fn set_aside(&mut self) {
+        // By Markov's inequality, even a wild unbiased estimate is seldom many times too high.
+        self.least = self.least.max(self.tally.interval(CONTRADICTION)[0]).max(self.tally.mean() / DISCORD);
+        self.learning_events += std::mem::take(&mut self.events);
+        (self.tally, self.routes) = Default::default();
+        (self.pruned, self.batches, self.effort) = (0, 0, 0);
+    }
+
+    /// After splitting, the better of a new score and subset simulation. After that, splitting if a short trial
+    /// of it beats all the sampling so far.
     fn second_choice(
         &mut self,
         question: &Question,
         workers: &mut dyn Workers,
-    ) -> Result<Option<Sampler>, Halt> {
-        let goal = if self.complement { question.goal().negated() } else { question.goal() };
-        if question.method == Method::Auto
-            && self.tally.hits() > 0
-            && let Ok(sampler) =
-                CrossEntropy::prepare(workers, &goal, &Score::Distance, Stream::Sampling.seed(question))?
-            && sampler.profile().probability() >= self.tally.mean() / 2.0
-            && self.is_outpaced_by(&sampler, workers)?
-        {
-            return Ok(Some(self.adopt_tilts(sampler)));
+    ) -> Result<Option<Candidate>, Halt> {
+        let (goal, effort) = (self.sampled_goal(question), self.effort.clamp(LEAST_TRIAL, MAX_SUBSET_EFFORT));
+        if self.method == Method::Subset {
+            let present = Trial { tally: self.tally.clone(), effort: self.effort };
+            let Some(split) = self.learn_score(question, &goal, workers)?.map(Candidate::from) else {
+                return Ok(None);
+            };
+            let trial = Trial::of(&split.sampler, effort, workers)?;
+            self.least = self.least.max(trial.least());
+            return Ok(trial.beats(&present).then_some(split));
         }
-        Ok(self.learn_score(question, &goal, workers)?.map(|(_, split)| Sampler::Split(split)))
+        let split = self.learn_score(question, &goal, workers)?.map(Candidate::from);
+        let subset = match question.method {
+            Method::Auto => {
+                self.subset(question, &goal, workers, Score::Distance, Effort::UpTo(effort / TRIAL_SHARE))?
+            }
+            _ => None,
+        };
+        split.map(|split| self.race(split, subset, workers)).transpose()
     }
+}
 
-    /// Whether a short trial of cross-entropy is worth as much as all the splitting so far. Its batches
-    /// are ones that no estimate will reach.
-    fn is_outpaced_by(&self, sampler: &CrossEntropy, workers: &mut dyn Workers) -> Result<bool, Halt> {
-        let first = u64::MAX / 2;
-        let batches = self.effort.div_ceil(TRIAL_SHARE * batch_effort(first));
-        let mut trial = Tally::default();
-        workers.collect(sampler, first..first + batches)?.iter().for_each(|tally| trial.merge(tally));
-        Ok(trial.effective_hits() >= self.tally.effective_hits())
+/// The property's own measure, if it has one.
+fn subset_score<'a>(goal: &'a Goal, learned: &'a Learned) -> (&'a Goal, Score) {
+    if goal.formula.variables().is_empty() {
+        (&learned.split.goal, Score::Learned(Box::new(learned.score.clone())))
+    } else {
+        (goal, Score::Distance)
     }
 }

@@ -4,10 +4,13 @@
 //! of an unbroken run; and those of disjoint shards merge.
 
 mod conclusion;
+mod frozen;
 mod inquiry;
 mod learning;
+mod lens;
 mod prepare;
 mod question;
+mod race;
 mod sampler;
 mod steer;
 mod summary;
@@ -20,10 +23,15 @@ use serde::{Deserialize, Serialize};
 pub use conclusion::{Conclusion, Estimate, Insight, Moment, Status};
 pub use question::{FilterChoice, Method, Precision, Question, ScoreChoice, Strength};
 
+pub use crate::estimate::Route;
+pub use crate::learn::Coverage;
 pub use crate::stats::Guarantee;
 
 use crate::Fault;
+use crate::estimate::Split;
+use crate::estimate::guide::Guide;
 use crate::job::{Halt, Workers};
+use crate::score::Score;
 use inquiry::Inquiry;
 
 pub(crate) const JOBS: &[crate::job::wire::Kind] = &[crate::job::wire::Kind::of::<sampler::Sampler>()];
@@ -117,6 +125,21 @@ impl Analysis {
             whole.warnings.extend(fresh.collect::<Vec<_>>());
         }
         whole
+    }
+
+    /// The learned score by which runs are split, if they are.
+    pub fn score(&self) -> Option<Score> {
+        let Some(sampler::Sampler::Split(Split { guide: Guide::Learned(score), .. })) =
+            &self.parts[self.current].sampler
+        else {
+            return None;
+        };
+        Some(Score::Learned(score.clone()))
+    }
+
+    /// What the score sees of the program.
+    pub fn lens(&self) -> &crate::system::lens::Lens {
+        &self.parts[self.current].lens
     }
 
     pub fn insight(&self) -> &Insight {

@@ -12,17 +12,8 @@ use super::{Method, Question};
 use crate::derive_seed;
 use crate::estimate::{Plain, Tally};
 use crate::job::{Halt, Workers};
-use crate::logic::{Goal, Outcome};
-
-/// The survey ends when it has so many hits and so many misses, or else at one of these pairs of
-/// runs and effort.
-const SURVEY_COUNT: u64 = 20;
-const SURVEY_LIMITS: [(u64, u64); 2] = [(100, 1_000_000), (20, 20_000_000)];
-/// Plain runs do if they hit this often, or if each hit takes no more than this effort.
-const COMMON: f64 = 0.01;
-const CHEAP_HIT: u64 = 75_000;
-/// From this absolute error up, plain runs do whatever the probability.
-const PLAIN_ABS_ERROR: f64 = 1e-3;
+use crate::query::{Goal, Outcome};
+use crate::settings::survey::*;
 
 /// The independent streams of one question.
 #[derive(Clone, Copy)]
@@ -30,9 +21,10 @@ pub(super) enum Stream {
     Survey,
     Learning,
     Extension,
-    Census,
+    Subset,
     Model,
     Sampling,
+    Selection,
 }
 
 impl Stream {
@@ -46,12 +38,39 @@ impl Inquiry {
         if self.is_prepared() {
             return Ok(());
         }
+        if self.tally.samples() > 0 {
+            return self.prepare_again(question, workers);
+        }
         *self = Self { shard: self.shard, ..Self::new(question)? };
         let before = workers.events();
         let sampler = self.choose(question, workers);
         self.learning_events = workers.events() - before;
         self.adopt(sampler?);
         Ok(())
+    }
+
+    /// Finds a sampler for a record that has none. All samplers of one kind give samples of the same
+    /// probability, so the record goes on. Cut short, this changes nothing.
+    fn prepare_again(&mut self, question: &Question, workers: &mut dyn Workers) -> Result<(), Halt> {
+        let (mut fresh, before) = (self.clone(), workers.events());
+        let goal = self.sampled_goal(question);
+        let steered =
+            if self.samples == Samples::Plain { None } else { fresh.steer(question, &goal, workers)? };
+        let sampler =
+            steered.unwrap_or(Sampler::Plain(Plain { goal, seed: Stream::Sampling.seed(question) }));
+        // The earlier sampler may have been blind to the routes that open with a leap.
+        if sampler.samples() != self.samples || sampler.leaps() {
+            fresh.set_aside();
+        }
+        fresh.adopt(sampler);
+        fresh.learning_events += workers.events() - before;
+        fresh.insight.history.clear();
+        *self = fresh;
+        Ok(())
+    }
+
+    pub fn sampled_goal(&self, question: &Question) -> Goal {
+        if self.complement { question.goal().negated() } else { question.goal() }
     }
 
     pub fn adopt(&mut self, sampler: Sampler) {

@@ -3,9 +3,10 @@
 use serde::{Deserialize, Serialize};
 
 use super::target::DEFAULT_REL_ERROR;
+use crate::decision::{self, Design};
 use crate::hmm::{FilterKind, Hmm};
-use crate::logic::{Expression, Goal, Property, Query, Threshold};
-use crate::stats::{self, Design, Prior};
+use crate::query::{Expression, Goal, Property, Query, Threshold};
+use crate::stats::Prior;
 use crate::{Fault, derive_seed};
 
 /// Under `auto`, a threshold this close to 0 or 1 is tested by an estimator for rare events.
@@ -19,6 +20,7 @@ pub enum Method {
     Auto,
     Mc,
     Split,
+    Subset,
     Ams,
     Fixed,
     Ce,
@@ -78,11 +80,11 @@ pub struct Strength {
 
 impl Strength {
     pub fn alpha(&self) -> f64 {
-        self.alpha.unwrap_or(stats::Strength::default().alpha)
+        self.alpha.unwrap_or(decision::Strength::default().alpha)
     }
 
     pub fn beta(&self) -> f64 {
-        self.beta.unwrap_or(stats::Strength::default().beta)
+        self.beta.unwrap_or(decision::Strength::default().beta)
     }
 
     pub fn bayes_factor(&self) -> f64 {
@@ -161,7 +163,7 @@ impl Question {
     pub(super) fn design(&self) -> Result<(Method, Option<Design>), Fault> {
         let Strength { indifference, two_sided, .. } = self.strength;
         let strength =
-            stats::Strength { alpha: self.strength.alpha(), beta: self.strength.beta(), indifference };
+            decision::Strength { alpha: self.strength.alpha(), beta: self.strength.beta(), indifference };
         let prior = self.prior.clone().unwrap_or_default();
         let is_rare = |threshold: Threshold| {
             let room = threshold.probability.min(1.0 - threshold.probability);
@@ -180,9 +182,9 @@ impl Question {
                 Design::BayesFactor { threshold, factor: self.strength.bayes_factor(), prior }
             }
             (Method::Bayes, None) => {
-                let relative = stats::Precision::Relative(rel_error.unwrap_or(DEFAULT_REL_ERROR));
+                let relative = decision::Precision::Relative(rel_error.unwrap_or(DEFAULT_REL_ERROR));
                 Design::BayesInterval {
-                    precision: abs_error.map_or(relative, stats::Precision::Absolute),
+                    precision: abs_error.map_or(relative, decision::Precision::Absolute),
                     prior,
                 }
             }

@@ -5,9 +5,8 @@ use serde::{Deserialize, Serialize};
 use super::Method;
 use super::target::Samples;
 use crate::estimate::cross_entropy::CrossEntropy;
-use crate::estimate::{Multilevel, Plain, Runs, Tally};
+use crate::estimate::{Multilevel, Plain, Runs, Split, Subset, Tally, Trees};
 use crate::job::Job;
-use crate::learn::{Harvest, Split};
 use crate::{Fault, System};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -15,6 +14,7 @@ use crate::{Fault, System};
 pub(super) enum Sampler {
     Plain(Plain),
     Split(Split),
+    Subset(Subset),
     Ams(Multilevel),
     Fixed(Multilevel),
     CrossEntropy(CrossEntropy),
@@ -23,7 +23,7 @@ pub(super) enum Sampler {
 #[derive(Serialize, Deserialize)]
 pub(super) enum Batch {
     Runs(Runs),
-    Trees(Harvest),
+    Trees(Trees),
     Weights(Tally),
 }
 
@@ -32,16 +32,22 @@ impl Sampler {
         match self {
             Self::Plain(_) => Method::Mc,
             Self::Split(_) => Method::Split,
+            Self::Subset(_) => Method::Subset,
             Self::Ams(_) => Method::Ams,
             Self::Fixed(_) => Method::Fixed,
             Self::CrossEntropy(_) => Method::Ce,
         }
     }
 
+    /// Whether it steers draws into rare regions.
+    pub fn leaps(&self) -> bool {
+        matches!(self, Self::Split(split) if split.leaps())
+    }
+
     pub fn samples(&self) -> Samples {
         match self {
             Self::Plain(_) => Samples::Plain,
-            Self::Split(_) => Samples::Trees,
+            Self::Split(_) | Self::Subset(_) => Samples::Trees,
             Self::CrossEntropy(_) => Samples::Tilted,
             Self::Ams(_) | Self::Fixed(_) => Samples::Repeats,
         }
@@ -58,6 +64,7 @@ impl Job for Sampler {
         let answer = match self {
             Self::Plain(job) => Batch::Runs(job.run(system, batch)?),
             Self::Split(job) => Batch::Trees(job.run(system, batch)?),
+            Self::Subset(job) => Batch::Trees(job.run(system, batch)?),
             Self::Ams(job) | Self::Fixed(job) => Batch::Weights(job.run(system, batch)?),
             Self::CrossEntropy(job) => Batch::Weights(job.run(system, batch)?),
         };

@@ -8,12 +8,23 @@ use crate::Warning;
 use crate::estimate::Multilevel;
 use crate::estimate::cross_entropy::CrossEntropy;
 use crate::job::{Halt, Workers};
-use crate::learn::Split;
-use crate::logic::Goal;
+use crate::learn::{Effort, split_by_score};
+use crate::query::Goal;
 use crate::score::{HmmScore, Score};
 
 pub(super) const LEARNED: &str = "learned";
 const STUCK: &str = "stuck";
+const BLIND_TO_LEAPS: &str = "some routes to the target open with a rare draw, which this method cannot steer, so the \
+                              estimate may be too low; leave out --method";
+
+pub(super) fn kind_of(score: &Score) -> &'static str {
+    match score {
+        Score::Distance => "distance",
+        Score::Expression(_) => "expression",
+        Score::Hmm(_) => "hmm",
+        Score::Learned(_) => LEARNED,
+    }
+}
 
 impl Inquiry {
     /// The sampler of a method that steers; `None` leaves the question to plain runs.
@@ -36,10 +47,17 @@ impl Inquiry {
                     // Levels are given in units that the user knows.
                     None if !question.levels.is_empty() => self.named(Score::Distance),
                     None => match self.learn_score(question, goal, workers)? {
-                        Some((score, _)) => Score::Learned(Box::new(score)),
+                        Some(learned) => {
+                            if learned.split.leaps() {
+                                self.warnings.push(Warning::new("rare-draw", BLIND_TO_LEAPS));
+                            }
+                            self.insight.landscape = learned.map;
+                            self.named(Score::Learned(Box::new(learned.score)))
+                        }
                         None => return Ok(None),
                     },
                 };
+                let goal = &Goal { lens: self.lens.clone(), ..goal.clone() };
                 let adaptive = self.method == Method::Ams;
                 let sampler = match adaptive {
                     true => Multilevel::adaptive(workers, goal, score, seed)?,
@@ -48,10 +66,20 @@ impl Inquiry {
                 self.insight.profile = Some(sampler.profile().clone());
                 Ok(if adaptive { Sampler::Ams(sampler) } else { Sampler::Fixed(sampler) })
             }
-            (_, Some(score)) => {
-                Split::by_score(workers, goal, score, Stream::Learning.seed(question))?.map(Sampler::Split)
+            (Method::Subset, given) => {
+                let score = given.unwrap_or_else(|| self.named(Score::Distance));
+                let subset = self.subset(question, goal, workers, score, Effort::UpTo(u64::MAX))?;
+                subset.map(|subset| self.adopt_candidate(subset)).ok_or_else(|| {
+                    "no move of the draws led to the target; give a --score that rises toward it, or leave out --method".to_owned()
+                })
             }
-            (_, None) => return self.split_or_tilt(question, goal, workers),
+            (_, Some(score)) => split_by_score(workers, goal, score, Stream::Learning.seed(question))?.map(
+                |(split, coverage)| {
+                    self.coverage = Some(coverage);
+                    Sampler::Split(split)
+                },
+            ),
+            (_, None) => return self.best_sampler(question, goal, workers),
         };
         Ok(self.unless_stuck(prepared))
     }
@@ -85,19 +113,13 @@ impl Inquiry {
 
     /// Notes what kind of score steers the runs.
     fn named(&mut self, score: Score) -> Score {
-        let name = match score {
-            Score::Distance => "distance",
-            Score::Expression(_) => "expression",
-            Score::Hmm(_) => "hmm",
-            Score::Learned(_) => LEARNED,
-        };
-        self.score = Some(name.to_owned());
+        self.score = Some(kind_of(&score).to_owned());
         score
     }
 
     pub fn adopt_tilts(&mut self, sampler: CrossEntropy) -> Sampler {
         self.insight.profile = Some(sampler.profile().clone());
-        (self.score, self.insight.landscape) = (None, None);
+        (self.score, self.insight.landscape, self.coverage) = (None, None, None);
         self.insight.tilts = sampler.tilts();
         Sampler::CrossEntropy(sampler)
     }

@@ -7,9 +7,10 @@ use super::{Conclusion, Estimate, Method, Question, Status};
 use crate::Warning;
 use crate::job::Halt;
 use crate::stats::normal_quantile;
+use crate::system::context::is_context;
 
 /// With weighted samples worth fewer equal hits than this, only plain runs can give an upper bound.
-const FEWEST_EFFECTIVE_HITS: f64 = 10.0;
+const FEWEST_EFFECTIVE_HITS: f64 = 30.0;
 
 impl Inquiry {
     pub fn conclusion(&self, question: &Question, halt: Option<&Halt>) -> Conclusion {
@@ -35,9 +36,9 @@ impl Inquiry {
         if let Some(Sampler::CrossEntropy(sampler)) = &self.sampler {
             warnings.extend(sampler.warning(&self.tally));
         }
-        if !met && tally.tail_shape() > HEAVY_TAIL && self.samples == Samples::Trees {
+        if !met && tally.tail_shape() > HEAVY_TAIL && self.method == Method::Split {
             let message = "single steps carry runs far toward the target, and splitting converges slowly on that; emit \
-                           events within long steps, or name their draws and use `--method ce`";
+                           events within long steps, or try `--method subset`";
             warnings.push(Warning::new("heavy-tail", message));
         }
         if tally.open() > 0 {
@@ -80,6 +81,8 @@ impl Inquiry {
                 .next()
                 .cloned(),
             progress: target.progress(&self.tally),
+            routes: self.routes.routes(),
+            coverage: self.coverage.clone(),
             warnings,
         };
         self.apply_rule(&mut conclusion);
@@ -104,7 +107,11 @@ impl Inquiry {
             return None;
         }
         let least = Samples::Plain.interval(&self.survey, CONTRADICTION)[0].max(self.least);
-        if self.pruned > 0 {
+        if let Some(site) = self.coverage.as_ref().and_then(|coverage| coverage.unsampled.as_ref()) {
+            let draw =
+                if is_context(site) { "a rare draw".to_owned() } else { format!("a rare draw of `{site}`") };
+            Some(format!("{draw} opens a route that could not be sampled"))
+        } else if self.pruned > 0 {
             Some(format!("{} splitting trees grew so large that they were cut back", self.pruned))
         } else if self.tally.interval(confidence)[1] < least {
             Some(format!("earlier runs showed at least {least:.1e}"))
@@ -120,7 +127,9 @@ impl Inquiry {
         if target.is_sound(tally) && failure.is_none() {
             return None;
         }
-        let baseless = failure.is_some() || tally.effective_hits() < FEWEST_EFFECTIVE_HITS;
+        let is_uneven =
+            tally.variance_of_variance() > MAX_VARIANCE_OF_VARIANCE || tally.tail_shape() > HEAVY_TAIL;
+        let baseless = failure.is_some() || is_uneven || tally.effective_hits() < FEWEST_EFFECTIVE_HITS;
         if baseless {
             sampled.interval[1] =
                 sampled.interval[1].max(Samples::Plain.interval(&self.survey, confidence)[1]);

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{Guarantee, Question};
 use crate::estimate::Tally;
-use crate::logic::{Goal, Threshold};
+use crate::query::{Goal, Threshold};
 use crate::stats::{Counts, clopper_pearson, normal_quantile};
 
 pub(super) const DEFAULT_REL_ERROR: f64 = 0.1;
@@ -241,7 +241,7 @@ impl Target {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::logic::Property;
+    use crate::query::Property;
 
     #[test]
     fn stopping_at_a_count_of_hits_adds_no_bias() {

@@ -2,8 +2,8 @@
 
 use super::*;
 use crate::job::Local;
-use crate::logic::Property;
-use crate::machine::{Context, Machine};
+use crate::query::Property;
+use crate::system::machine::{Context, Machine};
 use crate::{Symbol, System};
 
 fn workers(
@@ -120,7 +120,7 @@ fn a_rare_named_draw_that_opens_a_likelier_route_is_not_missed() {
         walk(context)
     };
     let conclusion = answer(&question("F x>=35", 0.2), &mut workers(program, u64::MAX));
-    assert_finds(&conclusion, Method::Ce, 1e-8 + reaches(0.3, 35));
+    assert_finds(&conclusion, Method::Split, 1e-8 + reaches(0.3, 35));
 }
 
 /// Sixty normal disturbances, of which the sum keeps 90% at each step.

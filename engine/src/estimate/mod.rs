@@ -1,14 +1,24 @@
 //! Estimators. Each is a job whose batches give independent, unbiased samples of a probability.
 
 pub mod cross_entropy;
+pub(crate) mod guide;
 pub(crate) mod multilevel;
+pub(crate) mod path;
 mod plain;
 mod profile;
+mod routes;
+pub(crate) mod split;
+pub(crate) mod subset;
 mod tally;
 
 pub use multilevel::Multilevel;
 pub use plain::{Plain, Runs};
 pub use profile::{Level, Profile};
+pub use routes::{Route, RouteWeights};
+pub use split::{Split, Trees};
+pub use subset::Subset;
 pub use tally::Tally;
 
-pub(crate) const JOBS: &[crate::job::wire::Kind] = &[crate::job::wire::Kind::of::<Plain>()];
+use crate::job::wire::Kind;
+
+pub(crate) const JOBS: &[Kind] = &[Kind::of::<Plain>(), Kind::of::<Split>(), Kind::of::<Subset>()];

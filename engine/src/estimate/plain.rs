@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::job::{Job, batch_effort};
-use crate::logic::{Goal, Judge, Outcome};
+use crate::query::{Goal, Judge, Outcome};
 use crate::{Fault, Recipe, Rng, System, derive_seed};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::Recipe;
-use crate::logic::Outcome;
+use crate::query::Outcome;
 use crate::stats::student_quantile;
 
 /// How many of the largest samples show the shape of the tail, and the least that say anything.

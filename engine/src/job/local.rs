@@ -24,7 +24,7 @@ impl<S: System> Workers for Local<S> {
         batches: &mut dyn Iterator<Item = u64>,
         fold: &mut Fold<'_>,
     ) -> Result<(), Halt> {
-        let task = order.open()?;
+        let task = order.open_as([])?;
         for batch in batches {
             if self.events >= self.limit {
                 return Err(Halt::Budget);

@@ -13,6 +13,7 @@ use serde::de::DeserializeOwned;
 
 pub use local::Local;
 
+use crate::system::lens::{Label, Sighting};
 use crate::{Facts, Fault, System};
 
 pub trait Job: Serialize + DeserializeOwned + 'static {
@@ -32,19 +33,6 @@ pub fn batch_effort(batch: u64) -> u64 {
     (16.0 * libm::pow(1.06, batch as f64)).min(FULL) as u64
 }
 
-/// Every kind of job that a worker can be given.
-const KINDS: &[&[wire::Kind]] = &[
-    crate::analysis::JOBS,
-    crate::estimate::JOBS,
-    crate::learn::JOBS,
-    crate::estimate::multilevel::JOBS,
-    crate::estimate::cross_entropy::JOBS,
-    crate::score::JOBS,
-    crate::plan::JOBS,
-    crate::preflight::JOBS,
-    crate::trace::JOBS,
-];
-
 /// Why work ended before its batches did.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 pub enum Halt {
@@ -52,6 +40,9 @@ pub enum Halt {
     Budget,
     #[error("interrupted")]
     Interrupted,
+    /// Only for [`Workers::has_closer_look`].
+    #[error("nothing in the program's memory leads to the target")]
+    Blind,
     #[error(transparent)]
     Fault(#[from] Fault),
 }
@@ -75,6 +66,16 @@ pub trait Workers {
 
     /// What those batches revealed about the program.
     fn facts(&self) -> &Facts;
+
+    /// What the program's source calls a word of its memory. The name is empty if that is unknown.
+    fn label(&self, _word: Sighting) -> Label {
+        Label::default()
+    }
+
+    /// Whether the caller has another form of the program to try, if this one shows nothing to steer by.
+    fn has_closer_look(&self) -> bool {
+        false
+    }
 
     /// Tells the user, in a few words, what is going on.
     fn announce(&mut self, _activity: &str) {}

@@ -6,8 +6,9 @@ use std::io::{self, Read, Write};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use super::{Job, KINDS};
-use crate::launch::Launch;
+use super::Job;
+use crate::system::launch::Launch;
+use crate::system::lens::Lens;
 use crate::{Facts, Fault, Interner, System};
 
 /// The most names of one kind that a reply lists.
@@ -33,23 +34,31 @@ pub struct Reply {
 }
 
 /// An encoded [`Job`].
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Order {
     kind: String,
     job: Vec<u8>,
+    /// Known only in the process that made the order.
+    #[serde(skip)]
+    own_kind: Option<Kind>,
+}
+
+impl PartialEq for Order {
+    fn eq(&self, other: &Self) -> bool {
+        (&self.kind, &self.job) == (&other.kind, &other.job)
+    }
 }
 
 impl Order {
     pub fn new<J: Job>(job: &J) -> Self {
-        Self { kind: J::KIND.to_owned(), job: encode(job) }
+        Self { kind: J::KIND.to_owned(), job: encode(job), own_kind: Some(Kind::of::<J>()) }
     }
 
-    /// Decodes the job, on the worker's side.
-    pub fn open(&self) -> Result<Task, Fault> {
-        let kind = KINDS.iter().copied().flatten().find(|kind| kind.name == self.kind);
-        (kind.ok_or_else(|| Fault(format!("internal error: no job is called {}", self.kind)))?.open)(
-            &self.job,
-        )
+    /// Decodes the job, which was ordered in this process or is of one of these kinds.
+    pub(crate) fn open_as<'a>(&'a self, kinds: impl IntoIterator<Item = &'a Kind>) -> Result<Task, Fault> {
+        let kind = self.own_kind.iter().chain(kinds).find(|kind| kind.name == self.kind);
+        let kind = kind.ok_or_else(|| Fault(format!("internal error: no job is called {}", self.kind)))?;
+        (kind.open)(&self.job)
     }
 }
 
@@ -64,7 +73,10 @@ impl Task {
             names.shown().take(MAX_LISTED_NAMES).map(|(name, _)| name.to_owned())
         }
         let before = system.executed();
-        let answer = (self.0)(system, batch)?;
+        let answer = (self.0)(system, batch);
+        std::mem::take(system.steering());
+        Lens::default().install(system);
+        let answer = answer?;
         let mut facts = system.facts();
         facts.symbols.extend(listed(&system.names().symbols));
         facts.variables.extend(listed(&system.names().variables));
@@ -74,6 +86,7 @@ impl Task {
 }
 
 /// How to open the orders of one type of job.
+#[derive(Clone, Copy, Debug)]
 pub(crate) struct Kind {
     name: &'static str,
     open: fn(&[u8]) -> Result<Task, Fault>,

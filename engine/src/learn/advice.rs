@@ -1,15 +1,15 @@
-//! What the climbs have to tell the user: how the probability falls, or where they were stuck.
+//! What the pilots have to tell the user: how the probability falls, or where they were stuck.
 
-use super::axis::Axis;
-use super::climb::{Climb, Rung};
-use super::senses::{Input, Senses};
-use crate::estimate::{Level, Profile};
-use crate::logic::Goal;
+use super::pilot::coordinate::Coordinate;
+use super::pilot::{Level, PilotRun};
+use crate::estimate::{self, Profile};
+use crate::features::{Feature, FeatureSet};
+use crate::query::Goal;
 
-/// What the rungs of one climb are best described by, from the least telling to the most.
+/// What the levels of one pilot are best described by, from the least telling to the most.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
 enum Terms {
-    Other(Input),
+    Other(Feature),
     Symbols,
     Variable(String),
     /// The variables that the property is about.
@@ -17,14 +17,14 @@ enum Terms {
 }
 
 impl Terms {
-    fn of(climb: &Climb, goal: &Goal) -> Option<Self> {
+    fn of(run: &PilotRun, goal: &Goal) -> Option<Self> {
         let variables: Vec<String> = goal.formula.variables().into_iter().map(Into::into).collect();
-        match &climb.axes[..] {
-            [Axis::Novelty] => Some(Self::Symbols),
-            [axis] => Some(match axis.input()? {
-                Input::Distance if !variables.is_empty() => Self::Property(variables),
-                Input::Variable(name) => Self::Variable(name.clone()),
-                input => Self::Other(input.clone()),
+        match &run.coordinates[..] {
+            [Coordinate::Novelty] => Some(Self::Symbols),
+            [coordinate] => Some(match coordinate.feature()? {
+                Feature::Distance if !variables.is_empty() => Self::Property(variables),
+                Feature::Variable(name) => Self::Variable(name.clone()),
+                feature => Self::Other(feature.clone()),
             }),
             _ => None,
         }
@@ -39,24 +39,24 @@ impl Terms {
         }
     }
 
-    /// The inputs that describe a rung; none for symbols.
-    fn inputs(&self) -> Vec<Input> {
+    /// The features that describe a level; none for symbols.
+    fn inputs(&self) -> Vec<Feature> {
         match self {
-            Self::Other(input) => vec![input.clone()],
+            Self::Other(feature) => vec![feature.clone()],
             Self::Symbols => Vec::new(),
-            Self::Variable(name) => vec![Input::Variable(name.clone())],
-            Self::Property(names) => names.iter().cloned().map(Input::Variable).collect(),
+            Self::Variable(name) => vec![Feature::Variable(name.clone())],
+            Self::Property(names) => names.iter().cloned().map(Feature::Variable).collect(),
         }
     }
 }
 
-impl Climb {
-    fn value(&self, input: &Input, rung: &Rung) -> f64 {
-        self.forest.value(rung.node as usize, self.forest.column(input))
+impl PilotRun {
+    fn value(&self, feature: &Feature, level: &Level) -> f64 {
+        self.genealogy.value(level.node as usize, self.genealogy.column(feature))
     }
 
-    fn symbol(&self, rung: &Rung) -> &str {
-        &self.forest.symbols[self.forest.nodes[rung.node as usize].symbols[0] as usize]
+    fn symbol(&self, level: &Level) -> &str {
+        &self.genealogy.symbols[self.genealogy.nodes[level.node as usize].symbols[0] as usize]
     }
 }
 
@@ -65,58 +65,62 @@ fn rounded(value: f64) -> f64 {
     if value.fract() == 0.0 { value } else { format!("{value:.3e}").parse().unwrap_or(value) }
 }
 
-/// The rungs of the most telling climb that reached the goal.
-pub(super) fn profile(climbs: &[Climb], goal: &Goal, senses: &Senses) -> Option<Profile> {
-    let arrived = climbs.iter().filter(|climb| climb.forest.probability > 0.0);
-    let described = arrived.filter_map(|climb| Some((Terms::of(climb, goal)?, climb)));
-    let (terms, climb) =
-        described.max_by_key(|(terms, climb)| (terms.rank(), climb.forest.probability.to_bits()))?;
-    let input = match &terms.inputs()[..] {
+/// The levels of the most telling pilot that reached the goal.
+pub(super) fn profile(runs: &[PilotRun], goal: &Goal, features: &FeatureSet) -> Option<Profile> {
+    let arrived = runs.iter().filter(|run| run.genealogy.probability > 0.0);
+    let described = arrived.filter_map(|run| Some((Terms::of(run, goal)?, run)));
+    let (terms, run) =
+        described.max_by_key(|(terms, run)| (terms.rank(), run.genealogy.probability.to_bits()))?;
+    let feature = match &terms.inputs()[..] {
         [] => None,
-        [input] => Some(input.clone()),
-        _ => Some(Input::Distance),
+        [feature] => Some(feature.clone()),
+        _ => Some(Feature::Distance),
     };
-    let label = |rung| {
-        input.as_ref().map_or_else(
-            || climb.symbol(rung).to_owned(),
-            |input| rounded(climb.value(input, rung)).to_string(),
+    let label = |level| {
+        feature.as_ref().map_or_else(
+            || run.symbol(level).to_owned(),
+            |feature| rounded(run.value(feature, level)).to_string(),
         )
     };
-    let level = |rung| Level { label: label(rung), probability: libm::exp(rung.log_probability) };
-    let mut levels: Vec<Level> = climb.rungs.iter().map(level).collect();
+    let level =
+        |level| estimate::Level { label: label(level), probability: libm::exp(level.log_probability) };
+    let mut levels: Vec<_> = run.levels.iter().map(level).collect();
     levels.dedup_by(|later, earlier| later.label == earlier.label);
     let last = levels.last().map_or(1.0, |level| level.probability);
-    levels.push(Level { label: "goal".to_owned(), probability: climb.forest.probability.min(last) });
-    Some(Profile { quantity: input.map_or("symbol".to_owned(), |input| senses.describe(&input)), levels })
+    levels
+        .push(estimate::Level { label: "goal".to_owned(), probability: run.genealogy.probability.min(last) });
+    Some(Profile {
+        quantity: feature.map_or("symbol".to_owned(), |feature| features.describe(&feature)),
+        levels,
+    })
 }
 
-/// Where the most telling ladder that moved at all was stuck, and what to do about it.
-pub(super) fn obstacle(climbs: &[Climb], goal: &Goal, senses: &Senses) -> String {
-    let stuck = climbs.iter().filter_map(|climb| Some((Terms::of(climb, goal)?, climb, climb.stuck_after?)));
-    let telling = |(terms, climb, tries): &(Terms, &Climb, u64)| {
-        let moved = climb.rungs.len() > 1 || matches!(terms, Terms::Symbols | Terms::Property(_));
-        (moved, terms.rank(), climb.rungs.len(), *tries)
+/// Where the most telling level pilot that moved at all was stuck, and what to do about it.
+pub(super) fn obstacle(runs: &[PilotRun], goal: &Goal, features: &FeatureSet) -> String {
+    let stuck = runs.iter().filter_map(|run| Some((Terms::of(run, goal)?, run, run.stuck_after?)));
+    let telling = |(terms, run, tries): &(Terms, &PilotRun, u64)| {
+        let moved = run.levels.len() > 1 || matches!(terms, Terms::Symbols | Terms::Property(_));
+        (moved, terms.rank(), run.levels.len(), *tries)
     };
-    let Some((terms, climb, tries)) = stuck.max_by_key(telling) else {
+    let Some((terms, run, tries)) = stuck.max_by_key(telling) else {
         return "steered runs found no way to the target; emit or set something that grows as it comes closer".to_owned();
     };
     let mut remedy = "on the way from there".to_owned();
-    let place = match (&terms.inputs()[..], climb.rungs.first().zip(climb.rungs.last())) {
+    let place = match (&terms.inputs()[..], run.levels.first().zip(run.levels.last())) {
         (_, None) => "the usual events".to_owned(),
-        ([], Some((_, top))) => format!("`{}`", climb.symbol(top)),
+        ([], Some((_, top))) => format!("`{}`", run.symbol(top)),
         (inputs, Some((bottom, top))) => {
-            let [first, last] = [bottom, top].map(|rung| climb.value(&inputs[0], rung));
+            let [first, last] = [bottom, top].map(|level| run.value(&inputs[0], level));
             if inputs.len() == 1 && last.fract() == 0.0 {
                 remedy = format!("between {last} and {}", last + if last < first { -1.0 } else { 1.0 });
             }
             let value =
-                |input| format!("`{}` = {}", senses.describe(input), rounded(climb.value(input, top)));
+                |feature| format!("`{}` = {}", features.describe(feature), rounded(run.value(feature, top)));
             inputs.iter().map(value).collect::<Vec<_>>().join(", ")
         }
     };
     format!(
-        "no run got past {place} in {:.0e} tries; if the target can be reached at all, emit something {remedy}, \
-         or name the draw and use `--method ce`",
+        "no run got past {place} in {:.0e} tries; if the target can be reached at all, emit something {remedy}",
         tries as f64
     )
 }

@@ -1,36 +1,26 @@
 //! The learning loop.
 
 use super::advice;
-use super::climb::Climb;
+use super::baseline::{Baseline, families};
 use super::explore::Explorer;
-use super::fit::Lesson;
-use super::forest::{Forest, SAME_ROUTE, typical_probability};
-use super::landscape::Landscape;
-use super::score::LearnedScore;
-use super::scout::Terrain;
-use super::senses::Senses;
-use super::split::{Guide, Split};
-use super::swarm::Swarm;
+use super::fit::Fit;
+use super::genealogy::{Genealogy, SAME_ROUTE, typical_probability};
+use super::hidden;
+use super::leaps::{Coverage, Leaps, Search};
+use super::pilot::PilotRun;
+use super::pilot::guided::GuidedPilot;
+use super::score_map::ScoreMap;
 use crate::estimate::Profile;
+use crate::estimate::Split;
+use crate::estimate::guide::Guide;
+use crate::features::FeatureSet;
 use crate::hmm::{self, FilterKind, Hmm};
 use crate::job::{Halt, Workers};
-use crate::logic::Goal;
+use crate::query::Goal;
+use crate::score::learned::LearnedScore;
+use crate::settings::learner::*;
+use crate::system::steering::{Leap, MAX_MARKS};
 use crate::{Recipe, Rng};
-
-/// Swarms double in size from round to round, up to a limit.
-const FIRST_SIZE: f64 = 50.0;
-const MAX_GROWTH: f64 = 6.0;
-const MAX_ROUNDS: usize = 8;
-/// The swarms of one round. It is fixed, so that the number of workers changes nothing.
-const SWARMS: u64 = 2;
-/// The score has settled when a round changes it by less than this, as a standard deviation.
-const SETTLED: f64 = 0.45;
-/// After the first fit and after later ones, nodes with less flow than this are thinned out.
-const FAINT: [f64; 2] = [1e-3, 1e-2];
-/// Some are kept however faint, to show what a hopeless state looks like.
-const LEAST_KEPT: f64 = 0.5;
-/// The most nodes to fit to, unless the pioneers and the latest swarms alone have more.
-const MAX_NODES: usize = 350_000;
 
 /// How many ever greater attempts [`Learner::explore`] can make.
 pub const ATTEMPTS: u32 = 3;
@@ -41,17 +31,19 @@ pub struct Options {
     pub filter: FilterKind,
     pub threads: usize,
     pub seed: u64,
-    /// A factor on the size of the swarms.
+    /// A factor on the size of the guided pilots.
     pub scale: f64,
 }
 
 /// What exploring found.
-pub struct Route {
+pub struct Exploration {
     /// A rough estimate of the answer.
     pub probability: f64,
     pub profile: Option<Profile>,
     pub witness: Recipe,
-    climbs: Vec<Climb>,
+    /// The best pilot had to leap.
+    pub has_leapt: bool,
+    runs: Vec<PilotRun>,
     attempt: u32,
 }
 
@@ -59,18 +51,28 @@ pub struct Route {
 pub struct Learned {
     pub score: LearnedScore,
     pub split: Split,
-    pub landscape: Option<Landscape>,
+    pub map: Option<ScoreMap>,
+    pub coverage: Coverage,
+    /// Some extreme draws do more than the score expected: the program has state that it does not show.
+    pub hides_state: bool,
+    pub effort: u64,
 }
 
 /// Runs the learning loop for one goal.
 pub struct Learner {
     goal: Goal,
-    terrain: Terrain,
-    senses: Senses,
+    baseline: Baseline,
+    features: FeatureSet,
     rng: Rng,
-    forests: Vec<Forest>,
+    genealogies: Vec<Genealogy>,
     effort: u64,
     scale: f64,
+    leaps: Leaps,
+    /// The suspects that have been measured.
+    measured: Vec<Leap>,
+    /// The site of one whose route could not be learned.
+    unsampled: Option<String>,
+    max_pilot_effort: u64,
 }
 
 impl Learner {
@@ -78,13 +80,27 @@ impl Learner {
     pub fn new(workers: &mut dyn Workers, goal: &Goal, options: Options) -> Result<Self, Halt> {
         let Options { model, filter, threads, seed, scale } = options;
         let mut rng = Rng::new(seed);
-        let terrain = Terrain::scout(workers, goal, rng.next_u64())?;
-        let senses = terrain.senses(model, filter, hmm::Options { seed, threads, ..hmm::Options::default() });
-        Ok(Self { goal: goal.clone(), terrain, senses, rng, forests: Vec::new(), effort: 0, scale })
+        let baseline = Baseline::sample(workers, goal, rng.next_u64())?;
+        let mut features =
+            baseline.features(model, filter, hmm::Options { seed, threads, ..hmm::Options::default() });
+        features.families = families(&workers.facts().variables, goal);
+        Ok(Self {
+            goal: goal.clone(),
+            baseline,
+            features,
+            rng,
+            genealogies: Vec::new(),
+            effort: 0,
+            scale,
+            leaps: Leaps::default(),
+            measured: Vec::new(),
+            unsampled: None,
+            max_pilot_effort: 0,
+        })
     }
 
     pub fn model(&self) -> Option<&Hmm> {
-        self.senses.model.as_ref()
+        self.features.model.as_ref()
     }
 
     /// That of all steered runs so far.
@@ -97,124 +113,212 @@ impl Learner {
         &mut self,
         workers: &mut dyn Workers,
         attempt: u32,
-    ) -> Result<Result<Route, String>, Halt> {
+    ) -> Result<Result<Exploration, String>, Halt> {
         workers.announce(if attempt == 0 { "exploring" } else { "exploring harder" });
-        let Self { goal, terrain, senses, rng, .. } = self;
-        let mut climbs = Explorer { workers, goal, terrain, senses, rng, attempt }.explore()?;
-        self.effort += climbs.iter().map(|climb| climb.effort).sum::<u64>();
-        self.terrain.discover(climbs.iter().flat_map(|climb| &climb.forest.inputs));
-        let Some(witness) = climbs.iter_mut().find_map(|climb| climb.witness.take()) else {
-            return Ok(Err(advice::obstacle(&climbs, &self.goal, &self.senses)));
+        let Self { goal, baseline, features, rng, .. } = self;
+        let mut runs = Explorer { workers, goal, baseline, features, rng, attempt }.explore()?;
+        self.effort += runs.iter().map(|run| run.effort).sum::<u64>();
+        self.baseline.discover(runs.iter().flat_map(|run| &run.genealogy.inputs));
+        let Some(witness) = runs.iter_mut().find_map(|run| run.witness.take()) else {
+            return Ok(Err(advice::obstacle(&runs, &self.goal, &self.features)));
         };
-        Ok(Ok(Route {
-            probability: typical_probability(climbs.iter().map(|climb| &climb.forest)),
-            profile: advice::profile(&climbs, &self.goal, &self.senses),
+        Ok(Ok(Exploration {
+            has_leapt: runs[0].has_leapt,
+            probability: typical_probability(runs.iter().map(|run| &run.genealogy)),
+            profile: advice::profile(&runs, &self.goal, &self.features),
             witness,
-            climbs,
+            runs,
             attempt,
         }))
     }
 
-    /// Fits a score to a route, and then to the swarms that the score steers, until it settles.
-    pub fn learn(mut self, workers: &mut dyn Workers, route: Route) -> Result<Learned, Halt> {
+    /// Fits a score to what exploring found, and looks for leaps with it, until it knows of all that matter.
+    pub fn learn(mut self, workers: &mut dyn Workers, found: Exploration) -> Result<Learned, Halt> {
         workers.announce("learning");
-        let pioneers = route.climbs.into_iter().map(|climb| Forest { pioneer: true, ..climb.forest });
-        self.forests = pioneers.filter(|forest| !forest.nodes.is_empty()).collect();
-        let mut answer = route.probability;
+        let unguided = found.runs.into_iter().map(|run| Genealogy { unguided: true, ..run.genealogy });
+        self.genealogies = unguided.filter(|genealogy| !genealogy.nodes.is_empty()).collect();
+        let mut answer = found.probability;
         let mut score = self.first_fit(answer);
-        let max_effort = (4 * self.effort).max(2000 * self.terrain.effort()).max(5_000_000);
-        let first_size = FIRST_SIZE * self.scale * f64::from(1 << route.attempt);
+        self.max_pilot_effort = (4 * self.effort).max(2000 * self.baseline.effort()).max(5_000_000);
+        let size = FIRST_SIZE * self.scale * f64::from(1 << found.attempt);
+        if found.has_leapt {
+            self.search(workers, &score, false)?;
+        }
+        let mut map = None;
+        for searches in 1..=MAX_SEARCHES {
+            score = self.settle(workers, score, &mut answer, size)?;
+            map = ScoreMap::of(&score, &self.genealogies[self.genealogies.len() - GUIDED_PILOTS as usize..]);
+            let visible = self.search(workers, &score, true)?;
+            let hidden = self.follow_suspects(workers, &score, answer + visible, searches < MAX_SEARCHES)?;
+            if hidden == 0.0 && visible <= SLIGHT * answer || searches == MAX_SEARCHES {
+                break;
+            }
+            // The guided pilots so far were blind to these routes, and their records teach that there are none.
+            self.genealogies.retain(|genealogy| genealogy.unguided);
+            answer = (answer + visible + hidden).min(1.0);
+            if hidden > 0.0 {
+                score = self.first_fit(answer);
+            }
+        }
+        let (guide, effort) = (Guide::Learned(Box::new(score.clone())), self.effort + self.leaps.effort);
+        let split = Split::new(self.goal, guide, self.leaps.proposal(), effort, self.rng.next_u64());
+        let unsampled = self.unsampled.or(self.leaps.coverage.unsampled);
+        let coverage = Coverage { unsampled, ..self.leaps.coverage };
+        Ok(Learned { score, split, map, coverage, hides_state: !self.measured.is_empty(), effort })
+    }
+
+    fn guided_pilot(&mut self, score: LearnedScore, size: f64) -> GuidedPilot {
+        let max_effort = self.max_pilot_effort;
+        let (goal, proposal) = (self.goal.clone(), self.leaps.proposal());
+        GuidedPilot { goal, score, proposal, focus: None, size, max_effort, seed: self.rng.next_u64() }
+    }
+
+    /// Fits the score to the guided pilots that it steers, until it settles.
+    fn settle(
+        &mut self,
+        workers: &mut dyn Workers,
+        mut score: LearnedScore,
+        answer: &mut f64,
+        first_size: f64,
+    ) -> Result<LearnedScore, Halt> {
+        workers.announce("learning");
         let mut size = first_size;
         for _ in 0..MAX_ROUNDS {
-            let swarm = Swarm { goal: self.goal.clone(), score, size, max_effort, seed: self.rng.next_u64() };
-            let flights = workers.collect(&swarm, 0..SWARMS)?;
-            self.effort += flights.iter().map(|flight| flight.effort).sum::<u64>();
-            let arrived = flights.iter().all(|flight| flight.forest.probability > 0.0);
-            let known = answer;
-            if flights.iter().any(|flight| flight.forest.probability > 0.0) {
-                answer =
-                    typical_probability(flights.iter().map(|flight| &flight.forest)).max(known / SAME_ROUTE);
+            let guided = self.guided_pilot(score, size);
+            let runs = workers.collect(&guided, 0..GUIDED_PILOTS)?;
+            self.effort += runs.iter().map(|run| run.effort).sum::<u64>();
+            let arrived = runs.iter().all(|run| run.genealogy.probability > 0.0);
+            let known = *answer;
+            if runs.iter().any(|run| run.genealogy.probability > 0.0) {
+                *answer = typical_probability(runs.iter().map(|run| &run.genealogy)).max(known / SAME_ROUTE);
             }
-            self.make_room(flights.iter().map(|flight| flight.forest.nodes.len()).sum());
-            let first_fresh = self.forests.iter().map(|forest| forest.nodes.len()).sum();
-            self.forests.extend(flights.into_iter().map(|flight| flight.forest));
+            self.make_room(runs.iter().map(|run| run.genealogy.nodes.len()).sum());
+            let first_fresh = self.genealogies.iter().map(|genealogy| genealogy.nodes.len()).sum();
+            self.genealogies.extend(runs.into_iter().map(|run| run.genealogy));
             // If a far likelier route has turned up, the score knows nothing of it.
-            let familiar = answer <= SAME_ROUTE * known;
+            let familiar = *answer <= SAME_ROUTE * known;
             let Some((refitted, change)) =
-                familiar.then(|| self.refit(answer, &swarm.score, first_fresh)).flatten()
+                familiar.then(|| self.refit(*answer, &guided.score, first_fresh)).flatten()
             else {
-                score = self.first_fit(answer);
+                score = self.first_fit(*answer);
                 continue;
             };
             score = refitted;
-            let steady = change < SETTLED && (score.start - swarm.score.start).abs() < 2.0 * SETTLED;
+            let steady = change < SETTLED && (score.start - guided.score.start).abs() < 2.0 * SETTLED;
             if arrived && steady && size > first_size {
                 break;
             }
             size = (2.0 * size).min(MAX_GROWTH * first_size);
         }
-        let landscape = Landscape::of(&score, &self.forests[self.forests.len() - SWARMS as usize..]);
-        let split =
-            Split::new(self.goal, Guide::Learned(Box::new(score.clone())), self.effort, self.rng.next_u64());
-        Ok(Learned { score, split, landscape })
+        Ok(score)
+    }
+
+    /// The probability of the leaps that are new.
+    fn search(&mut self, workers: &mut dyn Workers, score: &LearnedScore, audit: bool) -> Result<f64, Halt> {
+        workers.announce("forcing rare draws");
+        let max_effort =
+            (self.effort / PROBING).max(PROBING_RUNS * self.baseline.effort()).max(LEAST_PROBING);
+        let guide = Guide::Learned(Box::new(score.clone()));
+        let search = Search { goal: &self.goal, guide, to_the_end: false, audit, max_effort };
+        self.leaps.search(workers, &search, &mut self.rng)
+    }
+
+    /// Measures the new suspects, and returns the probability of their routes. Those that matter get a
+    /// mark, if the score `will_learn` it and one is left; otherwise the answer is in doubt.
+    fn follow_suspects(
+        &mut self,
+        workers: &mut dyn Workers,
+        score: &LearnedScore,
+        answer: f64,
+        will_learn: bool,
+    ) -> Result<f64, Halt> {
+        let mut whole = 0.0;
+        for suspect in std::mem::take(&mut self.leaps.findings.suspects) {
+            if self.measured.contains(&suspect)
+                || self.leaps.marks.iter().any(|mark| mark.is_marked_like(&suspect))
+            {
+                continue;
+            }
+            let pilot = self.guided_pilot(score.clone(), 0.0);
+            let (openings, effort) = hidden::measure(workers, &suspect, &self.leaps, &pilot, answer)?;
+            self.effort += effort;
+            self.measured.push(suspect.clone());
+            let most = openings.iter().map(|opening| opening.genealogy.probability).fold(0.0, f64::max);
+            if most == 0.0 {
+                continue;
+            }
+            // The last mark is kept for measuring.
+            if !will_learn || self.leaps.marks.len() + 1 == MAX_MARKS {
+                self.unsampled = (most > SLIGHT * answer).then_some(suspect.site).or(self.unsampled.take());
+                continue;
+            }
+            for hidden::Opening { leaps, genealogy } in openings {
+                let share = genealogy.probability / (answer + most);
+                (1..).zip(leaps).for_each(|(place, leap)| self.leaps.add(leap, share / 2f64.powi(place)));
+                self.genealogies.push(genealogy);
+            }
+            self.leaps.marks.push(suspect);
+            (self.features.marks, whole) = (self.leaps.marks.len(), whole + most);
+        }
+        Ok(whole)
     }
 
     fn first_fit(&mut self, answer: f64) -> LearnedScore {
-        for forest in &mut self.forests {
+        for genealogy in &mut self.genealogies {
             // These could not matter even if they were sure to hit.
-            let matters: Vec<bool> = forest
+            let matters: Vec<bool> = genealogy
                 .nodes
                 .iter()
                 .map(|node| {
                     node.stretches == 0
-                        || node.weight * forest.worth >= FAINT[0] * answer / forest.lift(answer)
+                        || node.weight * genealogy.worth >= FAINT[0] * answer / genealogy.lift(answer)
                 })
                 .collect();
-            forest.thin(|place, _| matters[place].into(), &mut self.rng);
+            genealogy.thin(|place, _| matters[place].into(), &mut self.rng);
         }
-        let mut lesson = Lesson::afresh(&self.forests, answer);
-        let score = lesson.fit(&self.senses, None, &mut self.rng);
-        let flows = lesson.flows();
+        let mut fit = Fit::afresh(&self.genealogies, answer);
+        let score = fit.fit(&self.features, None, &mut self.rng);
+        let flows = fit.flows();
         self.forget(&flows, FAINT[0]);
         score
     }
 
     /// The next score, and how much it changed on the nodes from `first_fresh` on. There is none if the
-    /// fit has diverged, which shows in a start that has moved far away from what the swarms measured.
+    /// fit has diverged, which shows in a start that has moved far away from what the guided pilots measured.
     fn refit(
         &mut self,
         answer: f64,
         earlier: &LearnedScore,
         first_fresh: usize,
     ) -> Option<(LearnedScore, f64)> {
-        let mut lesson = Lesson::after(&self.forests, answer, earlier);
-        let before = lesson.scores().to_vec();
-        let score = lesson.fit(&self.senses, Some(earlier), &mut self.rng);
+        let mut fit = Fit::after(&self.genealogies, answer, earlier);
+        let before = fit.scores().to_vec();
+        let score = fit.fit(&self.features, Some(earlier), &mut self.rng);
         let error = |score: &LearnedScore| (score.start - libm::log(answer)).abs();
         if error(&score) > error(earlier) + libm::log(SAME_ROUTE) {
             return None;
         }
-        let (change, flows) = (lesson.change_from(&before, first_fresh), lesson.flows());
+        let (change, flows) = (fit.change_from(&before, first_fresh), fit.flows());
         self.forget(&flows, FAINT[1]);
         Some((score, change))
     }
 
-    /// Drops the oldest swarms' records, until so many `fresh` nodes fit or none are left.
+    /// Drops the oldest guided pilots' records, until so many `fresh` nodes fit or none are left.
     fn make_room(&mut self, fresh: usize) {
-        let mut nodes = fresh + self.forests.iter().map(|forest| forest.nodes.len()).sum::<usize>();
-        self.forests.retain(|forest| {
-            let stays = forest.pioneer || nodes <= MAX_NODES;
-            nodes -= if stays { 0 } else { forest.nodes.len() };
+        let mut nodes = fresh + self.genealogies.iter().map(|genealogy| genealogy.nodes.len()).sum::<usize>();
+        self.genealogies.retain(|genealogy| {
+            let stays = genealogy.unguided || nodes <= MAX_NODES;
+            nodes -= if stays { 0 } else { genealogy.nodes.len() };
             stays
         });
     }
 
     /// Thins out the nodes that hardly any of the answer flows through.
     fn forget(&mut self, mut flows: &[f64], faint: f64) {
-        for forest in &mut self.forests {
+        for genealogy in &mut self.genealogies {
             let own;
-            (own, flows) = flows.split_at(forest.nodes.len());
-            forest.thin(|place, factor| (own[place] * factor / faint).max(LEAST_KEPT), &mut self.rng);
+            (own, flows) = flows.split_at(genealogy.nodes.len());
+            genealogy.thin(|place, factor| (own[place] * factor / faint).max(LEAST_KEPT), &mut self.rng);
         }
     }
 }

@@ -1,48 +1,40 @@
-//! Learns a score from the program alone, and splits runs by it.
+//! Learns an importance function, the score, from the program alone.
 //!
-//! Plain runs (`scout`) show what there is to see (`senses`). Climbs along everything that moves
-//! (`explore`, `ladder`, `cohort`) find the ways to the goal and record the states on them (`forest`).
-//! A score is fitted to the record (`features`, `network`, `fit`), steers further runs (`swarm`,
-//! `niche`), and is fitted again until it settles (`learner`). Then it is frozen, and fresh runs
-//! estimate (`split`).
+//! Plain runs (`baseline`) show which features there are. Pilots along everything that moves
+//! (`explore`, `pilot`) find the routes to the goal and record the states on them (`genealogy`). A score
+//! is fitted to the record (`selection`, `fit`), guides further pilots, and is fitted again until it
+//! settles (`learner`). Forced draws (`probe`) show the routes that open with a leap, for which `leaps`
+//! makes a proposal and `hidden` teaches the score.
 
 mod advice;
-mod algebra;
-mod axis;
-mod climb;
-mod cohort;
-mod emphasis;
+mod baseline;
 mod explore;
-mod features;
 mod fit;
-mod forest;
+mod genealogy;
 mod given;
-mod ladder;
-mod landscape;
-mod leap;
+mod hidden;
+mod leaps;
 mod learner;
-mod network;
-mod niche;
-mod path;
-mod points;
-mod regression;
-mod rough;
-mod score;
-mod scout;
-mod senses;
-mod split;
-mod swarm;
+mod pilot;
+mod probe;
+mod score_map;
+mod selection;
+mod subset;
 
-pub use landscape::{Landscape, Span};
-pub use learner::{ATTEMPTS, Learned, Learner, Options, Route};
-pub use score::{LearnedScore, Tracker};
-pub use split::{Harvest, Split};
+pub use baseline::glance;
+pub use given::split_by_score;
+pub use leaps::Coverage;
+pub use learner::{ATTEMPTS, Exploration, Learned, Learner, Options};
+pub use score_map::{ScoreMap, Span};
+pub use subset::{Effort, PreparedSubset, prepare_subset};
 
 use crate::job::wire::Kind;
 
 pub(crate) const JOBS: &[Kind] = &[
-    Kind::of::<scout::Scout>(),
-    Kind::of::<climb::Climbs>(),
-    Kind::of::<swarm::Swarm>(),
-    Kind::of::<Split>(),
+    Kind::of::<baseline::BaselineRuns>(),
+    Kind::of::<pilot::Pilots>(),
+    Kind::of::<pilot::guided::GuidedPilot>(),
+    Kind::of::<pilot::subset::SubsetPilot>(),
+    Kind::of::<probe::Probes>(),
+    Kind::of::<hidden::FocusedPilots>(),
 ];

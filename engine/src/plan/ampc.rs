@@ -14,8 +14,8 @@ use super::search::{Found, Player, Search, Start};
 use super::swarm::Merit;
 use super::{Attack, Ending, Plan, Planner};
 use crate::Rng;
-use crate::chance::Actions;
 use crate::job::Halt;
+use crate::system::chance::Actions;
 
 /// The horizon of a player that rests, or whose distance to the goal is mostly noise.
 const SHORT_HORIZON: usize = 2;

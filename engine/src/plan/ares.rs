@@ -13,8 +13,8 @@ use super::search::{Player, Search, Start};
 use super::swarm::MIDDLE;
 use super::{Ending, Plan, Planner};
 use crate::Rng;
-use crate::chance::Actions;
 use crate::job::Halt;
+use crate::system::chance::Actions;
 
 /// The first horizon of each attempt.
 const FIRST_HORIZONS: [usize; 8] = [1, 2, 3, 2, 5, 12, 27, 62];

@@ -7,9 +7,9 @@ use serde::{Deserialize, Serialize};
 use super::crew::Crew;
 use super::stage::{Ending, Leg, Script, Stage};
 use super::{Planner, Problem};
-use crate::chance::Actions;
 use crate::job::{Halt, Job};
-use crate::logic::{Arithmetic, Bound, Formula, Relation};
+use crate::query::{Arithmetic, Bound, Formula, Relation};
+use crate::system::chance::Actions;
 use crate::{Change, Event, Fault, Recipe, System, Variable};
 
 /// One step of a plan.

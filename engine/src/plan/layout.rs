@@ -6,7 +6,7 @@
 use std::sync::Arc;
 
 use super::swarm::MIDDLE;
-use crate::chance::Actions;
+use crate::system::chance::Actions;
 
 struct Row {
     names: Arc<[String]>,

@@ -4,8 +4,8 @@ use super::layout::Layout;
 use super::search::{Found, Player, Search};
 use super::stage::{Ending, Script, Stage};
 use super::swarm::{Landscape, Merit};
-use crate::chance::Actions;
-use crate::{Change, Checkpoint, Event, Fault, Recipe, Rng, System, derive_seed};
+use crate::system::chance::Actions;
+use crate::{Change, Checkpoint, Event, Fault, Recipe, System, derive_seed};
 
 /// Over how many futures a noisy program's cost is averaged while searching, and over how many
 /// others the winner is then judged, since it has been fitted to the first.
@@ -83,7 +83,7 @@ impl<'a> Outlook<'a> {
                 self.system.apply(&Change::Reseed(derive_seed(!seed, future as u64)))?;
             }
             let (search, layout) = (self.search, &mut self.layout);
-            let unused = blind.then(|| self.system.chance().rng.clone());
+            let unused = blind.then(|| self.system.chance().fingerprint());
             let mut script = Rehearsal { search, layout, position, unused, has_grown: false };
             let ending = self.stage.play(self.system, self.start.events, horizon, &mut script)?;
             attempts += 1;
@@ -194,7 +194,7 @@ struct Rehearsal<'a> {
     layout: &'a mut Layout,
     position: &'a [f64],
     /// The random stream, for as long as nothing has been drawn from it.
-    unused: Option<Rng>,
+    unused: Option<u64>,
     has_grown: bool,
 }
 
@@ -215,6 +215,6 @@ impl Script for Rehearsal<'_> {
     }
 
     fn watch(&mut self, _event: &Event, system: &mut dyn System) {
-        self.unused.take_if(|unused| *unused != system.chance().rng);
+        self.unused.take_if(|unused| *unused != system.chance().fingerprint());
     }
 }

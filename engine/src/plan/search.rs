@@ -10,8 +10,8 @@ use serde::{Deserialize, Serialize};
 use super::Planner;
 use super::outlook::{NO_COST, Outlook};
 use super::swarm::{self, Merit};
-use crate::chance::Actions;
 use crate::job::Job;
+use crate::system::chance::Actions;
 use crate::{Fault, Recipe, System, derive_seed};
 
 /// A horizon grows beyond the papers' limit only while a swarm has few enough coordinates to place.

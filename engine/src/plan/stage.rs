@@ -8,7 +8,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::Planner;
-use crate::chance::Actions;
+use crate::system::chance::Actions;
 use crate::{Change, Event, Fault, Step, Symbol, System, Variable};
 
 /// How a run stands.

@@ -7,8 +7,8 @@ use serde::{Deserialize, Serialize};
 
 use super::crew::Crew;
 use super::{Problem, matches};
-use crate::chance::{Actions, Actor};
 use crate::job::{Halt, Job, Workers};
+use crate::system::chance::{Actions, Actor};
 use crate::{Change, Fault, Rng, Step, Symbol, System, derive_seed};
 
 /// Keeps these runs apart from those that are planned.
@@ -114,7 +114,7 @@ impl Survey {
         while idle < self.problem.max_events
             && (steps < ENOUGH_STEPS || !seen.has_cost && steps < self.problem.max_steps)
         {
-            let (mut stream, before) = (system.chance().rng.clone(), cost.read(system.values()));
+            let (chance, before) = (system.chance().clone(), cost.read(system.values()));
             let step = system.advance(f64::INFINITY)?;
             let calls = system.chance().actor.calls().to_vec();
             if calls.len() == Actor::MAX_CALLS {
@@ -125,12 +125,12 @@ impl Survey {
                 )));
             }
             for call in &calls {
-                stream.next_u64();
                 seen.actions.insert(system.names().sites.name(call.site).to_owned());
             }
             let Step::Event(event) = step else { break };
             seen.has_cost |= system.is_set(cost);
-            seen.shape.is_noisy |= steps > 0 && stream != system.chance().rng;
+            seen.shape.is_noisy |=
+                steps > 0 && chance.fingerprint_after(calls.len()) != system.chance().fingerprint();
             if calls.is_empty() {
                 let is_plain_exit = event.last && cost.read(system.values()) == before;
                 seen.shape.lingers |= steps > 0 && !is_plain_exit;

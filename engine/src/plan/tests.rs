@@ -3,9 +3,9 @@
 use super::*;
 use crate::Symbol;
 use crate::job::{Job, Local};
-use crate::logic::{Goal, Outcome};
-use crate::machine::{Context, Machine};
+use crate::query::{Goal, Outcome};
 use crate::stats::clopper_pearson;
+use crate::system::machine::{Context, Machine};
 use crate::trace::Replay;
 
 trait Program: FnMut(&mut Context<'_>) -> Option<Symbol> + Clone + 'static {}

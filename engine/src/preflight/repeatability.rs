@@ -2,7 +2,11 @@
 
 use std::ops::Range;
 
-use crate::logic::Judge;
+use serde::{Deserialize, Serialize};
+
+use super::Subject;
+use crate::job::Job;
+use crate::query::{Judge, Outcome};
 use crate::{Change, Event, Fault, Names, System, Variable, derive_seed};
 
 /// Only so much of a long run is compared.
@@ -13,15 +17,29 @@ const UNSEEN_SOURCE: &str = "It draws on something that fcssc does not control, 
 const UNSAVED_STATE: &str = "It keeps state where a checkpoint does not reach; try --checkpoint fork or \
     replay, or use --native for plain runs";
 
-/// Runs one seed twice, and then a restored clone against its replay.
-pub(super) fn check(system: &mut dyn System, judge: &Judge, seed: u64) -> Result<(), Fault> {
+/// Runs one seed twice, and then a restored clone against its replay. Answers with the outcomes of
+/// its independent runs, where it saw them to their end.
+#[derive(Serialize, Deserialize)]
+pub(super) struct Repeat(pub Subject);
+
+impl Job for Repeat {
+    const KIND: &'static str = "preflight-repeat";
+    type Answer = [Option<Outcome>; 2];
+
+    fn run(&self, system: &mut dyn System, _batch: u64) -> Result<Self::Answer, Fault> {
+        let judge = self.0.judge(system)?;
+        check(system, &judge, self.0.seed)
+    }
+}
+
+fn check(system: &mut dyn System, judge: &Judge, seed: u64) -> Result<[Option<Outcome>; 2], Fault> {
     system.start(seed)?;
     let first = Record::of_a_while(system, judge)?;
     let events = first.steps.len();
 
     // Another run in between leaves behind whatever a new start fails to reset.
     system.start(derive_seed(seed, 0))?;
-    Record::of_a_while(system, judge)?;
+    let between = Record::of_a_while(system, judge)?;
 
     let (mut second, mut judge) = (Record::default(), judge.clone());
     system.start(seed)?;
@@ -37,7 +55,8 @@ pub(super) fn check(system: &mut dyn System, judge: &Judge, seed: u64) -> Result
     let mut replayed = Record::default();
     system.recipe().replay(system, |system, event| replayed.push(event, system.values()))?;
     replayed.steps.truncate(clone.steps.len());
-    clone.compare(&replayed, system.names(), "a restored clone and its replay", UNSAVED_STATE)
+    clone.compare(&replayed, system.names(), "a restored clone and its replay", UNSAVED_STATE)?;
+    Ok([first.outcome, between.outcome])
 }
 
 /// Events with their variables.
@@ -45,13 +64,13 @@ pub(super) fn check(system: &mut dyn System, judge: &Judge, seed: u64) -> Result
 struct Record {
     steps: Vec<(Event, Range<usize>)>,
     values: Vec<f64>,
-    decided: bool,
+    outcome: Option<Outcome>,
 }
 
 impl Record {
     fn of_a_while(system: &mut dyn System, judge: &Judge) -> Result<Self, Fault> {
         let (mut record, mut judge, end) = (Self::default(), judge.clone(), system.effort() + EFFORT);
-        while !record.decided && system.effort() < end {
+        while record.outcome.is_none() && system.effort() < end {
             record.extend(system, &mut judge, record.steps.len() + 1)?;
         }
         Ok(record)
@@ -59,8 +78,8 @@ impl Record {
 
     /// Goes on until the run is decided or has this many events.
     fn extend(&mut self, system: &mut dyn System, judge: &mut Judge, events: usize) -> Result<(), Fault> {
-        while !self.decided && self.steps.len() < events {
-            self.decided = judge.step(system)?.is_some();
+        while self.outcome.is_none() && self.steps.len() < events {
+            self.outcome = judge.step(system)?;
             // A deadline decides a run without an event.
             if judge.event().index > self.steps.len() as u64 {
                 self.push(*judge.event(), system.values());

@@ -2,7 +2,8 @@ use std::cell::Cell;
 use std::rc::Rc;
 
 use super::*;
-use crate::machine::{Context, Machine};
+use crate::job::Local;
+use crate::system::machine::{Context, Machine};
 use crate::{Rng, Symbol};
 
 fn check(
@@ -10,7 +11,13 @@ fn check(
     program: impl FnMut(&mut Context<'_>) -> Option<Symbol> + Clone + 'static,
 ) -> Result<Variety, Fault> {
     let goal = Goal::new(Formula::parse(property).unwrap());
-    Preflight { goal, seed: 1, native: false }.run(&mut Machine::new(program), 0)
+    let (mut preflight, mut workers) =
+        (Preflight::new(goal, 1, false), Local::new(Machine::new(program), u64::MAX));
+    let checked = preflight
+        .begin(&mut workers)
+        .and_then(|()| preflight.repeat(&mut workers))
+        .and_then(|()| preflight.vary(&mut workers));
+    checked.map(|()| preflight.variety).map_err(|halt| Fault(halt.to_string()))
 }
 
 fn toss(context: &mut Context<'_>, number: f64) -> Option<Symbol> {
@@ -32,7 +39,7 @@ fn a_generator_seeded_once_has_identical_clones_even_after_a_header() {
             header -= 1;
             return context.emit("header");
         }
-        let number = own.get_or_insert_with(|| Rng::new(context.chance.rng.next_u64())).uniform();
+        let number = own.get_or_insert_with(|| Rng::new(context.chance.entropy())).uniform();
         toss(context, number)
     });
     assert_eq!(variety, Ok(Variety::IdenticalClones));
@@ -84,5 +91,5 @@ fn state_that_outlives_a_run_is_an_error_that_names_the_event() {
         context.emit("step")
     });
     let Fault(message) = fault.unwrap_err();
-    assert!(message.contains("at event 7") && message.contains("visits = 1"), "{message}");
+    assert!(message.contains("at event 7") && message.matches("visits = ").count() == 2, "{message}");
 }

@@ -1,15 +1,15 @@
 //! Finds out whether runs, and clones of one run, differ at all.
-//!
-//! Equal traces prove nothing: a program with one fault in a billion shows the same trace every
-//! time we look. What does prove that a run is deterministic is that it never took a number from
-//! its random stream, so that is what we watch.
 
 use std::collections::BTreeSet;
+use std::ops::ControlFlow::{self, Break, Continue};
 
 use serde::{Deserialize, Serialize};
 
-use crate::logic::{Judge, Outcome};
-use crate::{Change, Event, Fault, Recipe, Rng, System, derive_seed};
+use super::digest::Digest;
+use super::{Preflight, Stream, Subject, Variety, has_drawn};
+use crate::job::{Halt, Job, Workers};
+use crate::query::{Judge, Outcome};
+use crate::{Change, Fault, System, derive_seed};
 
 /// No further pair of runs starts after so many, or after so much effort.
 const PROBES: u64 = 64;
@@ -23,121 +23,59 @@ const SHORTEST_FUTURE: u64 = 3;
 
 /// So many clones that stray, from runs that never do, are no coincidence: whatever the chance
 /// of straying, this happens less than once in 1e9 times.
-const STRAYING_CLONES: usize = 32;
+const STRAYING_CLONES: u64 = 32;
 
 /// About a second of real processes.
 const NATIVE_EFFORT: u64 = 30_000_000;
-const NATIVE_RUNS: usize = 32;
-const FEWEST_NATIVE_RUNS: usize = 8;
+const NATIVE_RUNS: u64 = 32;
+const FEWEST_NATIVE_RUNS: u64 = 8;
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub enum Variety {
-    /// Nothing suggests that chance escapes us.
-    Ordinary,
-    /// This run was decided without drawing a number, so every run is the same.
-    Deterministic { outcome: Outcome, recipe: Recipe },
-    /// Chance is drawn at one point only, and all clones made after it behave alike.
-    IdenticalClones,
-    /// Every run and clone that we tried gave one trace, though they may differ rarely.
-    OneTraceSeen,
+/// One run up to its first draw, and from there both itself and a clone.
+#[derive(Serialize, Deserialize)]
+pub(super) struct Probe {
+    subject: Subject,
+    /// All plain runs are compared over one length, which the first clone that draws sets.
+    length: Option<u64>,
 }
 
 /// What followed a checkpoint.
-struct Future {
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+pub(super) struct Future {
     digest: u64,
     steps: u64,
     drew: bool,
+    outcome: Option<Outcome>,
 }
 
-pub(super) fn of_clones(system: &mut dyn System, judge: &Judge, seed: u64) -> Result<Variety, Fault> {
-    let end = system.effort() + EFFORT;
-    let (mut futures, mut probes, mut strayed, mut longest, mut drew) = (BTreeSet::new(), 0, 0, 0, false);
-    // All plain runs are compared over one length, which the first clone sets.
-    let mut length = None;
-    while probes < PROBES && (system.effort() < end || strayed > 0) {
-        let seed = derive_seed(seed, probes);
-        probes += 1;
-        let mut judge = judge.clone();
-        match run_to_first_draw(system, &mut judge, seed)? {
-            Some(outcome) if !has_drawn(system, seed) => {
-                return Ok(Variety::Deterministic { outcome, recipe: system.recipe() });
-            }
-            Some(_) => continue,
-            None => {}
-        }
-
-        let (checkpoint, clone_seed) = (system.save()?, derive_seed(seed, 0));
-        system.apply(&Change::Reseed(clone_seed))?;
-        let clone = follow(system, judge.clone(), clone_seed, length)?;
-        system.restore(&checkpoint)?;
-        let plain = follow(system, judge, seed, length.or(Some(clone.steps)))?;
-
-        length = length.or(clone.drew.then_some(clone.steps));
-        futures.insert(plain.digest);
-        strayed += usize::from(clone.digest != plain.digest);
-        (longest, drew) = (longest.max(clone.steps), drew || clone.drew);
-        if strayed > 0 && (futures.len() > 1 || probes as usize >= 2 * strayed) {
-            return Ok(Variety::Ordinary);
-        }
-        if strayed == STRAYING_CLONES {
-            return Err(Fault(
-                "clones differ, but every plain run is the same: the program seeds its generator again after \
-                 fcssc has. Call smc_snapshot() once it is seeded, or build with `fcssc cc --uniform FUNCTION`"
-                    .into(),
-            ));
-        }
-    }
-
-    // Named draws are ours by definition, and can be biased even where clones are no use.
-    let named = system.names().sites.shown().next().is_some();
-    let seeded_apart = futures.len() >= 4 && 2 * futures.len() as u64 > probes;
-    Ok(if strayed > 0 || named || longest < SHORTEST_FUTURE {
-        Variety::Ordinary
-    } else if !drew || seeded_apart {
-        Variety::IdenticalClones
-    } else if futures.len() == 1 {
-        Variety::OneTraceSeen
-    } else {
-        Variety::Ordinary
-    })
+#[derive(Serialize, Deserialize)]
+pub(super) struct Probed {
+    plain: Future,
+    /// `None` if the run ended with its first draw.
+    clone: Option<Future>,
+    effort: u64,
 }
 
-/// Real processes tell nothing of their draws. One that seeds itself from the time in seconds may
-/// change its trace once while we look.
-pub(super) fn of_processes(system: &mut dyn System, judge: &Judge, seed: u64) -> Result<Variety, Fault> {
-    let end = system.effort() + NATIVE_EFFORT;
-    let (mut stretches, mut runs, mut longest) = (Vec::new(), 0, 0);
-    while runs < NATIVE_RUNS && stretches.len() <= 2 && system.effort() < end {
-        system.start(derive_seed(seed, runs as u64))?;
-        let (mut judge, mut digest, mut outcome) = (judge.clone(), 0, None);
-        while outcome.is_none() {
+impl Job for Probe {
+    const KIND: &'static str = "preflight-probe";
+    type Answer = Probed;
+
+    fn run(&self, system: &mut dyn System, batch: u64) -> Result<Probed, Fault> {
+        let (mut judge, began) = (self.subject.judge(system)?, system.effort());
+        let seed = derive_seed(self.subject.seed, batch);
+        system.start(seed)?;
+        let mut outcome = judge.step(system)?;
+        while outcome.is_none() && !has_drawn(system, seed, 0) {
             outcome = judge.step(system)?;
-            digest = absorb(digest, &judge, system);
         }
-        stretches.push(digest);
-        stretches.dedup();
-        (runs, longest) = (runs + 1, longest.max(judge.event().index));
-    }
-    let alike = stretches.len() <= 2 && runs >= FEWEST_NATIVE_RUNS && longest > 0;
-    Ok(if alike { Variety::OneTraceSeen } else { Variety::Ordinary })
-}
-
-fn has_drawn(system: &dyn System, seed: u64) -> bool {
-    system.chance().rng != Rng::new(seed)
-}
-
-/// Stops at the first event after a draw, or with the outcome.
-fn run_to_first_draw(
-    system: &mut dyn System,
-    judge: &mut Judge,
-    seed: u64,
-) -> Result<Option<Outcome>, Fault> {
-    system.start(seed)?;
-    loop {
-        let outcome = judge.step(system)?;
-        if outcome.is_some() || has_drawn(system, seed) {
-            return Ok(outcome);
+        let (mut plain, mut clone) = (Future { outcome, ..Future::default() }, None);
+        if outcome.is_none() {
+            let (checkpoint, clone_seed) = (system.save()?, derive_seed(seed, 0));
+            system.apply(&Change::Reseed(clone_seed))?;
+            let steps = clone.insert(follow(system, judge.clone(), clone_seed, self.length)?).steps;
+            system.restore(&checkpoint)?;
+            plain = follow(system, judge, seed, self.length.or(Some(steps)))?;
         }
+        Ok(Probed { plain, clone, effort: system.effort() - began })
     }
 }
 
@@ -149,23 +87,135 @@ fn follow(
     seed: u64,
     length: Option<u64>,
 ) -> Result<Future, Fault> {
-    let (mut digest, mut steps, mut end) = (0, 0, None);
+    let (mut digest, mut steps, mut end) = (Digest::default(), 0, None);
     loop {
         let outcome = judge.step(system)?;
-        digest = derive_seed(absorb(digest, &judge, system), judge.event().time.to_bits());
+        digest.absorb(system, judge.event(), |_| true);
+        digest.add(judge.event().time.to_bits());
         steps += 1;
-        end = end.or_else(|| has_drawn(system, seed).then(|| system.effort() + CLONE_EFFORT));
+        end = end.or_else(|| has_drawn(system, seed, 0).then(|| system.effort() + CLONE_EFFORT));
         let enough = length.map_or(end.is_some_and(|end| system.effort() >= end), |length| steps >= length);
         if outcome.is_some() || enough {
-            return Ok(Future { digest, steps, drew: end.is_some() });
+            return Ok(Future { digest: digest.hash, steps, drew: end.is_some(), outcome });
         }
     }
 }
 
-/// Adds the latest event, but not its time, to a hash. Variables that are 0 count as absent.
-fn absorb(digest: u64, judge: &Judge, system: &dyn System) -> u64 {
-    let Event { symbol, thread, .. } = judge.event();
-    let set = system.values().iter().zip(0..).filter(|(value, _)| **value != 0.0);
-    let words = set.flat_map(|(value, index)| [index, value.to_bits()]);
-    words.chain([u64::from(symbol.0), u64::from(*thread)]).fold(digest, derive_seed)
+/// What the probes so far have shown.
+#[derive(Default)]
+struct Probes {
+    count: u64,
+    effort: u64,
+    length: Option<u64>,
+    /// The digests of the plain runs.
+    futures: BTreeSet<u64>,
+    /// How many clones differed from their run.
+    strayed: u64,
+    longest: u64,
+    drew: bool,
+}
+
+impl Probes {
+    fn add(&mut self, Probed { plain, clone, effort }: &Probed) {
+        self.count += 1;
+        self.effort += effort;
+        let Some(clone) = clone else { return };
+        self.length = self.length.or(clone.drew.then_some(clone.steps));
+        self.futures.insert(plain.digest);
+        self.strayed += u64::from(clone.digest != plain.digest);
+        self.longest = self.longest.max(clone.steps);
+        self.drew |= clone.drew;
+    }
+
+    /// Clones stray, and yet plain runs do not.
+    fn is_suspect(&self) -> bool {
+        self.strayed > 0 && self.futures.len() == 1 && self.count < 2 * self.strayed
+    }
+
+    fn are_enough(&self) -> bool {
+        match self.strayed {
+            0 => self.count >= PROBES || self.effort >= EFFORT,
+            strayed => !self.is_suspect() || strayed == STRAYING_CLONES,
+        }
+    }
+
+    fn variety(&self) -> Variety {
+        let seeded_apart = self.futures.len() >= 4 && 2 * self.futures.len() as u64 > self.count;
+        if self.strayed > 0 || self.longest < SHORTEST_FUTURE {
+            Variety::Ordinary
+        } else if !self.drew || seeded_apart {
+            Variety::IdenticalClones
+        } else if self.futures.len() == 1 {
+            Variety::OneTraceSeen
+        } else {
+            Variety::Ordinary
+        }
+    }
+}
+
+/// One run of a real process, which tells nothing of its draws.
+#[derive(Serialize, Deserialize)]
+pub(super) struct Process(Subject);
+
+impl Job for Process {
+    const KIND: &'static str = "preflight-process";
+    type Answer = Probed;
+
+    fn run(&self, system: &mut dyn System, batch: u64) -> Result<Probed, Fault> {
+        let (mut judge, began) = (self.0.judge(system)?, system.effort());
+        system.start(derive_seed(self.0.seed, batch))?;
+        let (mut digest, mut outcome) = (Digest::default(), None);
+        while outcome.is_none() {
+            outcome = judge.step(system)?;
+            digest.absorb(system, judge.event(), |_| true);
+        }
+        let plain = Future { digest: digest.hash, steps: judge.event().index, drew: false, outcome };
+        Ok(Probed { plain, clone: None, effort: system.effort() - began })
+    }
+}
+
+fn stop_if(done: bool) -> ControlFlow<()> {
+    if done { Break(()) } else { Continue(()) }
+}
+
+impl Preflight {
+    pub(super) fn compare_clones(&mut self, workers: &mut dyn Workers) -> Result<(), Halt> {
+        let mut probes = Probes::default();
+        while !probes.are_enough() {
+            let job = Probe { subject: self.subject(Stream::Probes), length: probes.length };
+            workers.run(&job, probes.count.., |probed| {
+                probes.add(&probed);
+                self.outcomes.push(probed.plain.outcome);
+                self.is_open = probes.count > 1 && probes.is_suspect();
+                stop_if(probes.are_enough() || probes.length != job.length)
+            })?;
+        }
+        if probes.is_suspect() {
+            return Err(Halt::Fault(Fault(
+                "clones differ, but every plain run is the same: the program seeds its generator again after \
+                 fcssc has. Call smc_snapshot() once it is seeded, or build with `fcssc cc --uniform FUNCTION`"
+                    .into(),
+            )));
+        }
+        // Named draws are ours by definition, and can be biased even where clones are no use.
+        if workers.facts().sites.is_empty() {
+            self.variety = probes.variety();
+        }
+        Ok(())
+    }
+
+    /// A process that seeds itself from the time in seconds may change its trace once while we look.
+    pub(super) fn compare_processes(&mut self, workers: &mut dyn Workers) -> Result<(), Halt> {
+        let (mut stretches, mut runs, mut effort, mut longest) = (Vec::new(), 0, 0, 0);
+        workers.run(&Process(self.subject(Stream::Probes)), 0..NATIVE_RUNS, |probed| {
+            stretches.push(probed.plain.digest);
+            stretches.dedup();
+            (runs, effort, longest) = (runs + 1, effort + probed.effort, longest.max(probed.plain.steps));
+            self.outcomes.push(probed.plain.outcome);
+            let alike = stretches.len() <= 2 && runs >= FEWEST_NATIVE_RUNS && longest > 0;
+            self.variety = if alike { Variety::OneTraceSeen } else { Variety::Ordinary };
+            self.is_open = stretches.len() <= 2 && !alike;
+            stop_if(stretches.len() > 2 || effort >= NATIVE_EFFORT)
+        })
+    }
 }

@@ -6,7 +6,7 @@
 
 use std::collections::BTreeMap;
 
-use crate::logic::{Arithmetic, Bound, Expression, Formula, Monitor, Relation};
+use crate::query::{Arithmetic, Bound, Expression, Formula, Monitor, Relation};
 use crate::{Event, Fault, Names, Symbol};
 
 /// The most edges of an automaton, and the most comparisons, each of which doubles the edges.
@@ -124,7 +124,7 @@ fn outermost_bounds(formula: &Formula) -> Vec<Bound> {
     match formula.bound() {
         Some(Bound::None) => Vec::new(),
         Some(bound) => vec![bound],
-        None if matches!(formula, Formula::Next(_)) => Vec::new(),
+        None if matches!(formula, Formula::Next(_) | Formula::From(..)) => Vec::new(),
         None => formula.operands().into_iter().flat_map(outermost_bounds).collect(),
     }
 }
@@ -151,7 +151,9 @@ impl Rewriter {
             Some(bound) if outermost && bound == self.horizon => Bound::Seconds(1.0),
             Some(bound) => Bound::Events(events(bound, self.rate).ceil().min(1e15) as u64),
         };
-        let outermost = outermost && formula.bound().is_none() && !matches!(formula, Formula::Next(_));
+        let outermost = outermost
+            && formula.bound().is_none()
+            && !matches!(formula, Formula::Next(_) | Formula::From(..));
         let operands: Vec<_> = formula
             .operands()
             .into_iter()
@@ -170,6 +172,10 @@ impl Rewriter {
             Formula::Finally(..) => Formula::Finally(bound, operand(0)),
             Formula::Globally(..) => Formula::Globally(bound, operand(0)),
             Formula::Until(..) => Formula::Until(operand(0), bound, operand(1)),
+            Formula::From(from, _) => Formula::From(
+                Bound::Events(events(*from, self.rate).ceil().clamp(1.0, 1e15) as u64),
+                operand(0),
+            ),
             Formula::Probability(..) => return Err(unfit("it has a nested `P`")),
         })
     }

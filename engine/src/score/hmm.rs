@@ -16,7 +16,7 @@ use super::product::{Product, Values};
 use super::training::Runs;
 use crate::hmm::{Filter, FilterKind, Hmm, Options};
 use crate::job::{Halt, Workers};
-use crate::logic::{Bound, BoundExpression, Formula, Goal, Judge, Relation};
+use crate::query::{Bound, BoundExpression, Formula, Goal, Judge, Relation};
 use crate::{Event, Fault, Names, Symbol, derive_seed};
 
 /// The multiplications that each half of the analysis may take. A horizon that needs more is

@@ -3,6 +3,7 @@
 
 mod automaton;
 mod hmm;
+pub(crate) mod learned;
 mod product;
 mod training;
 
@@ -10,11 +11,11 @@ use serde::{Deserialize, Serialize};
 
 pub use automaton::LAST_SYMBOLS;
 pub use hmm::HmmScore;
+pub use learned::LearnedScore;
 pub use product::probability_in_model;
 
 use crate::job::wire::Kind;
-use crate::learn::{self, LearnedScore};
-use crate::logic::{BoundExpression, Expression, Goal, Judge, Outcome};
+use crate::query::{BoundExpression, Expression, Goal, Judge, Outcome};
 use crate::{Event, Fault, Names, System};
 
 pub(crate) const JOBS: &[Kind] = &[Kind::of::<training::Training>()];
@@ -74,7 +75,7 @@ pub enum Tracker {
     Expression(std::rc::Rc<BoundExpression>),
     Hmm(hmm::Tracker),
     /// With the number of events from one look at it to the next.
-    Learned(learn::Tracker, u64),
+    Learned(learned::Tracker, u64),
 }
 
 impl Tracker {
@@ -141,7 +142,7 @@ impl Walker {
         level: f64,
         limit: u64,
     ) -> Result<Option<Outcome>, Fault> {
-        while self.peak <= level && self.judge.event().index < limit {
+        while self.peak <= level && self.judge.steps() < limit {
             if let Some(outcome) = self.judge.step(system)? {
                 if outcome == Outcome::Hit {
                     self.peak = f64::INFINITY;
@@ -149,8 +150,10 @@ impl Walker {
                 return Ok(Some(outcome));
             }
             let (event, values) = (self.judge.event(), system.values());
-            self.tracker.observe(event, values);
-            if self.tracker.is_due(event, self.peak) {
+            if !self.judge.is_hidden() {
+                self.tracker.observe(event, values);
+            }
+            if self.judge.is_hidden() || self.tracker.is_due(event, self.peak) {
                 self.peak = self.peak.max(self.tracker.value(&self.judge, values));
             }
         }

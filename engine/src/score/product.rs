@@ -7,7 +7,7 @@
 use super::automaton::Automaton;
 use crate::Fault;
 use crate::hmm::Hmm;
-use crate::logic::{Bound, Formula};
+use crate::query::{Bound, Formula};
 
 /// The most states of a product.
 const MAX_STATES: usize = 20_000;

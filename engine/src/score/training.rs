@@ -6,7 +6,7 @@ use std::ops::ControlFlow;
 use serde::{Deserialize, Serialize};
 
 use crate::job::{Halt, Job, Workers, batch_effort};
-use crate::logic::{Goal, Judge};
+use crate::query::{Goal, Judge};
 use crate::{Fault, Rng, Step, System, derive_seed};
 
 /// Collecting ends with so many symbols, or else after so much effort.

@@ -5,7 +5,22 @@ use serde::{Deserialize, Serialize};
 use super::beta::Beta;
 use super::clopper_pearson;
 use super::search::least_probability;
-use crate::logic::{Outcome, Threshold};
+
+/// What one run says about a formula.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Outcome {
+    Hit,
+    Miss,
+    /// The run was given up before it settled the formula. It may be either.
+    Undecided,
+}
+
+impl From<Option<bool>> for Outcome {
+    fn from(verdict: Option<bool>) -> Self {
+        verdict.map_or(Self::Undecided, |holds| if holds { Self::Hit } else { Self::Miss })
+    }
+}
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Counts {
@@ -33,7 +48,7 @@ impl Counts {
 
     /// Hits and misses, with all undecided runs taken for hits if `hopeful` and for misses if not.
     #[inline]
-    pub(super) fn resolved(self, hopeful: bool) -> [u64; 2] {
+    pub(crate) fn resolved(self, hopeful: bool) -> [u64; 2] {
         if hopeful {
             [self.hits + self.undecided, self.misses]
         } else {
@@ -63,20 +78,16 @@ impl Counts {
         ]
     }
 
-    /// The verdict that a sample of given size points to, whatever its undecided runs would have
-    /// done, and its p-value: the chance of so clear a sample if the probability were the threshold
+    /// Whether a sample of given size points above `theta` or below, whatever its undecided runs would
+    /// have done, and its p-value: the chance of so clear a sample if the probability were `theta`
     /// itself (Sen, Viswanathan and Agha, 2004).
-    pub fn verdict(self, threshold: Threshold) -> Option<(bool, f64)> {
-        if let Some(trivial) = threshold.verdict([0.0, 1.0]) {
-            return Some((trivial, 0.0));
-        }
-        let (theta, [least, greatest]) = (threshold.probability, self.shares());
+    pub fn side(self, theta: f64) -> Option<(bool, f64)> {
+        let [least, greatest] = self.shares();
         if least > theta {
             let [hits, misses] = self.resolved(false).map(|count| count as f64);
-            return Some((threshold.is_floor(), Beta { a: hits, b: misses + 1.0 }.below(theta)));
+            return Some((true, Beta { a: hits, b: misses + 1.0 }.below(theta)));
         }
         let [hits, misses] = self.resolved(true).map(|count| count as f64);
-        (greatest < theta && misses > 0.0)
-            .then(|| (!threshold.is_floor(), Beta { a: hits + 1.0, b: misses }.above(theta)))
+        (greatest < theta && misses > 0.0).then(|| (false, Beta { a: hits + 1.0, b: misses }.above(theta)))
     }
 }

@@ -1,21 +1,26 @@
-//! Intervals, quantiles, and the rules that decide when enough runs have been seen.
+//! Counts of outcomes, their distributions, and intervals.
 
 mod beta;
 mod counts;
-mod credible;
-mod design;
 mod prior;
 mod quantiles;
-mod rule;
-mod sampling_plan;
-mod search;
-mod sequential;
-#[cfg(test)]
-mod tests;
+pub(crate) mod search;
 
-pub use counts::Counts;
-pub use credible::Precision;
-pub use design::{Design, Strength};
+use serde::{Deserialize, Serialize};
+
+pub(crate) use beta::Beta;
+pub use counts::{Counts, Outcome};
 pub use prior::Prior;
 pub use quantiles::{clopper_pearson, normal_quantile, student_quantile};
-pub use rule::{Finding, Guarantee, Rule};
+
+/// In what sense an interval has its confidence.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Guarantee {
+    /// Its coverage is proven for the rule by which sampling stopped.
+    Exact,
+    /// Its coverage tends to the confidence as samples accumulate.
+    Asymptotic,
+    /// It holds that share of the posterior.
+    Bayesian,
+}

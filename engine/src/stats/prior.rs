@@ -37,7 +37,7 @@ impl Prior {
     }
 
     /// The belief after some hits and misses.
-    pub(super) fn after(&self, counts: [u64; 2]) -> Self {
+    pub(crate) fn after(&self, counts: [u64; 2]) -> Self {
         let [hits, misses] = counts.map(|count| count as f64);
         // Prior over posterior density, at any one point, is how well a part predicted the runs, up
         // to a common factor. Unlike a ratio of gamma functions it stays precise for many runs.
@@ -51,7 +51,7 @@ impl Prior {
         Self::normalised(parts.collect())
     }
 
-    pub(super) fn mean(&self) -> f64 {
+    pub(crate) fn mean(&self) -> f64 {
         self.parts.iter().map(|(weight, Beta { a, b })| exp(*weight) * a / (a + b)).sum()
     }
 
@@ -63,18 +63,18 @@ impl Prior {
     }
 
     /// The probabilities below and above `x`.
-    pub(super) fn tails(&self, x: f64) -> [f64; 2] {
+    pub(crate) fn tails(&self, x: f64) -> [f64; 2] {
         self.log_tails(x).map(exp)
     }
 
     /// The logarithm of the odds that the probability lies above `x`.
-    pub(super) fn log_odds(&self, x: f64) -> f64 {
+    pub(crate) fn log_odds(&self, x: f64) -> f64 {
         let [below, above] = self.log_tails(x);
         above - below
     }
 
     /// The interval that leaves out equal tails.
-    pub(super) fn central_interval(&self, coverage: f64) -> [f64; 2] {
+    pub(crate) fn central_interval(&self, coverage: f64) -> [f64; 2] {
         let tail = (1.0 - coverage) / 2.0;
         [least_probability(|x| self.tails(x)[0] >= tail), least_probability(|x| self.tails(x)[1] <= tail)]
     }

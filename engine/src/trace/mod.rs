@@ -11,6 +11,7 @@ pub use record::Record;
 pub use replay::{Replay, Replayed};
 
 use crate::job::wire::Kind;
+use crate::system::traffic::Note;
 use crate::{Event, System};
 
 pub(crate) const JOBS: &[Kind] = &[Kind::of::<Record>(), Kind::of::<Replay>(), Kind::of::<Sketch>()];
@@ -33,6 +34,9 @@ pub struct Trace {
     pub events: Vec<Entry>,
     /// What the program printed, if that is kept: each piece after the number of events before it.
     pub output: Vec<(usize, Vec<u8>)>,
+    /// Only of a replay.
+    #[serde(default)]
+    pub traffic: Vec<Note>,
     /// After a crash or a deadlock: which signal it was, or which thread waits for what.
     pub post_mortem: Option<String>,
     /// The program went on without any further event.
@@ -74,8 +78,8 @@ impl Trace {
 mod tests {
     use super::*;
     use crate::job::Job;
-    use crate::logic::{Goal, Outcome, Property};
-    use crate::machine::Machine;
+    use crate::query::{Goal, Outcome, Property};
+    use crate::system::machine::Machine;
     use crate::{Change, Recipe};
 
     /// Sets `x` at random once a second, and exits after the fifth time.

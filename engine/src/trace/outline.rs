@@ -6,7 +6,8 @@ use std::collections::{BTreeSet, VecDeque};
 use serde::{Deserialize, Serialize};
 
 use crate::job::Job;
-use crate::logic::{Goal, Judge, Outcome};
+use crate::query::{Goal, Judge, Outcome};
+use crate::system::traffic::Note;
 use crate::{Event, Fault, Recipe, Symbol, System, derive_seed};
 
 const WITNESS_MARKS: usize = 2048;
@@ -51,6 +52,8 @@ pub struct Outline {
     pub variables: Vec<String>,
     pub outcome: Outcome,
     pub post_mortem: Option<String>,
+    /// Only of a witness.
+    pub traffic: Vec<Note>,
     /// What the run cost, as in [`System::effort`].
     pub effort: u64,
 }
@@ -68,7 +71,10 @@ impl Job for Sketch {
 
     fn run(&self, system: &mut dyn System, batch: u64) -> Result<Outline, Fault> {
         if batch == 0 {
-            return outline(&self.witness, &self.goal, WITNESS_MARKS, system);
+            system.record_traffic();
+            let (outline, traffic) =
+                (outline(&self.witness, &self.goal, WITNESS_MARKS, system), system.take_traffic());
+            return Ok(Outline { traffic, ..outline? });
         }
         let max_events = self.witness.events.clamp(PLAIN_EVENTS.0, PLAIN_EVENTS.1).min(self.goal.max_events);
         let plain = Recipe { seed: derive_seed(self.seed, batch), ..Recipe::default() };
@@ -99,6 +105,7 @@ fn outline(recipe: &Recipe, goal: &Goal, room: usize, system: &mut dyn System) -
         variables: variables.into_iter().map(|(name, _)| name).collect(),
         outcome,
         post_mortem: if sieve.ended { system.post_mortem() } else { None },
+        traffic: Vec::new(),
         effort: system.effort() - before,
     })
 }
@@ -166,8 +173,8 @@ impl Sieve {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::logic::Formula;
-    use crate::machine::Machine;
+    use crate::query::Formula;
+    use crate::system::machine::Machine;
 
     /// Emits `tick` and `tock` in turn, but `rare` as event 5001, and counts in `n`.
     fn witness(property: &str) -> Outline {

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::Trace;
 use crate::job::Job;
-use crate::{Fault, Step, System, derive_seed};
+use crate::{Fault, System, derive_seed};
 
 /// The most events in a batch of more than one run.
 const BATCH_EVENTS: u64 = 20_000;
@@ -33,9 +33,9 @@ impl Record {
         let mut trace = Trace::default();
         system.start(derive_seed(self.seed, run))?;
         while !trace.is_complete() && !trace.stalled && (trace.events.len() as u64) < self.max_events {
-            match system.advance(f64::INFINITY)? {
-                Step::Event(event) => trace.push(system, &event),
-                Step::Deadline | Step::Stalled => trace.stalled = true,
+            match system.next_event()? {
+                Some(event) => trace.push(system, &event),
+                None => trace.stalled = true,
             }
         }
         Ok(trace)

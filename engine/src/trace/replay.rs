@@ -2,7 +2,7 @@ use serde::{Deserialize, Serialize};
 
 use super::Trace;
 use crate::job::Job;
-use crate::logic::{Goal, Judge, Outcome};
+use crate::query::{Goal, Judge, Outcome};
 use crate::{Fault, Recipe, System};
 
 /// Makes the run of a recipe again. It has one batch, of any number.
@@ -26,6 +26,7 @@ impl Job for Replay {
 
     fn run(&self, system: &mut dyn System, _batch: u64) -> Result<Replayed, Fault> {
         let mut trace = Trace::default();
+        system.record_traffic();
         let outcome = match &self.goal {
             Some(goal) => Some(
                 Judge::new(goal, system)?
@@ -33,6 +34,7 @@ impl Job for Replay {
             ),
             None => self.recipe.replay(system, |system, event| trace.push(system, &event)).map(|()| None)?,
         };
+        trace.traffic = system.take_traffic();
         Ok(Replayed { trace, outcome })
     }
 }

@@ -7,24 +7,27 @@
 //! All are children of the process that the controller started, which does nothing but reap them. They
 //! die with it, and it with the controller. A paused process touches nothing shared but its mailbox.
 
+use std::cell::Cell;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicPtr, AtomicU32, AtomicUsize};
 
-use crate::channel::{exit, give_up};
-use crate::host::host;
 use crate::kernel::faults;
-use crate::machine::{self, syscall};
+use crate::sys::channel::{exit, give_up};
+use crate::sys::machine::{self, syscall};
+use crate::sys::{Global, Shared};
 
 /// Holds a paused process's ticket while it is to wait, and one more when it is to fork. Anything else
 /// tells it to exit, so a mailbox can be given to another process at once.
 type Mailbox = AtomicU32;
 
 #[derive(Default)]
-pub struct Family {
-    engine_stack: usize,
+struct Family {
     tickets: u32,
     spare_mailboxes: Vec<&'static Mailbox>,
 }
+
+static FAMILY: Global<Family> = Global::new();
+static ENGINE_STACK: Shared<Cell<usize>> = Shared::new();
 
 // Each process has its own copy of these.
 static REAPER: AtomicUsize = AtomicUsize::new(0);
@@ -49,11 +52,12 @@ pub struct Paused {
 impl Paused {
     /// `None` if the system allows no more processes.
     pub fn new() -> Option<Self> {
-        let family = &mut host().family;
+        let mut family = FAMILY.get_mut();
         let mailbox = family.spare_mailboxes.pop().unwrap_or_else(|| Box::leak(Box::default()));
         family.tickets = family.tickets.checked_add(2).unwrap_or(2);
         let paused = Self { mailbox, ticket: family.tickets };
         mailbox.store(paused.ticket, Release);
+        drop(family);
         paused.address();
         // SAFETY: the stack is private and idle.
         (unsafe { machine::fork_onto(SIBLING, private_stack(false), stay_paused) } > 0).then_some(paused)
@@ -78,7 +82,7 @@ impl Paused {
 impl Drop for Paused {
     fn drop(&mut self) {
         post(self.mailbox, 0);
-        host().family.spare_mailboxes.push(self.mailbox);
+        FAMILY.get_mut().spare_mailboxes.push(self.mailbox);
     }
 }
 
@@ -104,9 +108,7 @@ pub fn cannot_fork() -> ! {
 
 fn leave_engine(next: extern "C" fn() -> !) {
     // SAFETY: the private stack is idle while this process runs the engine.
-    unsafe {
-        machine::switch(&raw mut host().family.engine_stack, machine::prepare(private_stack(false), next))
-    }
+    unsafe { machine::switch(ENGINE_STACK.as_ptr(), machine::prepare(private_stack(false), next)) }
 }
 
 fn fork_engine(flags: usize) {
@@ -114,7 +116,7 @@ fn fork_engine(flags: usize) {
         die_with_reaper();
         faults::start_watchdog();
         // SAFETY: the process that ran the engine has left its stack for good.
-        unsafe { machine::switch(&mut 0, host().family.engine_stack) };
+        unsafe { machine::switch(&mut 0, ENGINE_STACK.get()) };
         unreachable!("nothing switches back")
     }
     // Processes that have been told to exit may still count against a limit.

@@ -1,255 +1,120 @@
-//! The program's descriptors.
-//!
-//! They exist only here, as part of the run: so each clone has its own offsets and its own view of what
-//! has been written, and nothing that the program writes reaches the disk.
+//! The system calls on paths, files and mappings.
 
-use std::collections::BTreeMap;
-use std::ffi::c_int;
-use std::path::PathBuf;
-use std::rc::Rc;
+// The names of the calls are libc's.
+#![allow(non_upper_case_globals)]
 
-use super::content::Content;
-use super::disk::Original;
-use super::mappings::Mapping;
-use super::{Answer, Pointer, real};
-use crate::calls::{output, random};
-use crate::channel::refuse;
-use crate::host::{host, world};
+use std::ffi::{c_int, c_long};
 
-const MOST_DESCRIPTORS: usize = 1 << 16;
-const LARGEST_FILE: usize = 1 << 60;
+use libc::*;
 
-/// What a descriptor or a path leads to.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Target {
-    /// An index into the contents.
-    File(usize),
-    /// An index into the directories.
-    Directory(usize),
-    Output,
-    Errors,
-    Null,
-    Zero,
-    Random,
-    /// Opened before the runtime took over.
-    Foreign,
-}
+use crate::fs::lookup::{self, At};
+use crate::fs::{files, listing, locks, mappings, paths, status};
+use crate::shim::clock;
+use crate::sim::facts::facts;
+use crate::sim::time::Time;
+use crate::sim::{current_process, processes};
+use crate::sys::{Answer, Pointer, with_errno};
 
-#[derive(Clone, Copy)]
-pub struct Open {
-    pub target: Target,
-    pub offset: usize,
-    flags: c_int,
-    /// The same for duplicates, which share their offset.
-    serial: u64,
-}
+/// `None` for a call of another family. The arguments come both as numbers and as pointers.
+pub fn simulate(number: c_long, arguments: [usize; 6], pointers: [Pointer; 6]) -> Option<Answer> {
+    let ([a, b, c, d, e, f], [pa, pb, pc, pd, ..]) = (arguments, pointers);
+    let [_, ib, ic, id, ie, _] = arguments.map(|word| word as c_int);
+    // The first argument as a path, the first two as a path from a directory, and the first as a file.
+    let (path, at, file) = (At::here(pa), At(a, pb), At(a, Pointer::NULL));
+    let on_file = |call: &dyn Fn() -> Answer| files::usable(a).and_then(|_| call());
+    Some(match number {
+        SYS_open => paths::open(path, ib, c as u32),
+        SYS_creat => paths::open(path, O_CREAT | O_WRONLY | O_TRUNC, b as u32),
+        SYS_openat => paths::open(at, ic, d as u32),
+        SYS_memfd_create => paths::open_anonymous(b as u32),
+        SYS_mkdir => paths::make_directory(path, b as u32),
+        SYS_mkdirat => paths::make_directory(at, c as u32),
+        SYS_symlink => paths::make_symbolic_link(pa, At::here(pb)),
+        SYS_symlinkat => paths::make_symbolic_link(pa, At(b, pc)),
+        SYS_link => paths::link(path, At::here(pb), 0),
+        SYS_linkat => paths::link(at, At(c, pd), ie),
+        SYS_unlink => paths::remove(path, 0),
+        SYS_rmdir => paths::remove(path, AT_REMOVEDIR),
+        SYS_unlinkat => paths::remove(at, ic),
+        SYS_rename => paths::rename(path, At::here(pb), 0),
+        SYS_renameat => paths::rename(at, At(c, pd), 0),
+        SYS_renameat2 => paths::rename(at, At(c, pd), e as u32),
+        SYS_umask => paths::set_umask(a as u32),
 
-#[derive(Clone, Default)]
-pub struct Files {
-    descriptors: Vec<Option<Open>>,
-    opened: u64,
-    pub(super) contents: Vec<Rc<Content>>,
-    pub(super) directories: Vec<PathBuf>,
-    /// The absolute paths that the run has opened or changed; `None` for one that it has removed.
-    pub(super) paths: BTreeMap<PathBuf, Option<Target>>,
-    pub(super) working_directory: PathBuf,
-    pub(super) mappings: BTreeMap<usize, Mapping>,
-}
+        SYS_chdir => lookup::change_directory(path, 0),
+        SYS_fchdir => lookup::change_directory(file, AT_EMPTY_PATH),
+        SYS_getcwd => lookup::current_directory(pa, b),
+        SYS_readlink => lookup::read_link(path, pb, ic),
+        SYS_readlinkat => lookup::read_link(at, pc, id),
+        SYS_getdents64 => listing::list(a, pb, c as u32 as usize),
 
-impl Files {
-    pub fn add_content(&mut self, content: Content) -> Target {
-        self.contents.push(Rc::new(content));
-        Target::File(self.contents.len() - 1)
-    }
-
-    pub fn content_mut(&mut self, index: usize) -> &mut Content {
-        Rc::make_mut(&mut self.contents[index])
-    }
-
-    pub fn open(&mut self, target: Target, flags: c_int) -> Answer {
-        self.opened += 1;
-        self.place(self.lowest_free(0), Open { target, offset: 0, flags, serial: self.opened })
-    }
-
-    fn lowest_free(&self, from: usize) -> usize {
-        from + self.descriptors.iter().skip(from).take_while(|open| open.is_some()).count()
-    }
-
-    fn place(&mut self, descriptor: usize, open: Open) -> Answer {
-        if descriptor >= MOST_DESCRIPTORS {
-            return Err(libc::EMFILE);
+        SYS_fstat => describe(file, AT_EMPTY_PATH, pb),
+        SYS_stat => describe(path, 0, pb),
+        SYS_lstat => describe(path, AT_SYMLINK_NOFOLLOW, pb),
+        SYS_newfstatat => describe(at, id, pc),
+        SYS_statfs => status::volume(path, 0, pb),
+        SYS_fstatfs => status::volume(file, AT_EMPTY_PATH, pb),
+        SYS_access => status::access(path, ib, 0),
+        SYS_faccessat => status::access(at, ic, 0),
+        SYS_faccessat2 => status::access(at, ic, id),
+        SYS_chmod => status::set_mode(path, b as u32, 0),
+        SYS_fchmodat => status::set_mode(at, c as u32, 0),
+        SYS_fchmodat2 => status::set_mode(at, c as u32, id),
+        SYS_fchmod => on_file(&|| status::set_mode(file, b as u32, AT_EMPTY_PATH)),
+        SYS_chown => status::set_owner(path, b as u32, c as u32, 0),
+        SYS_lchown => status::set_owner(path, b as u32, c as u32, AT_SYMLINK_NOFOLLOW),
+        SYS_fchownat => status::set_owner(at, c as u32, d as u32, ie),
+        SYS_fchown => on_file(&|| status::set_owner(file, b as u32, c as u32, AT_EMPTY_PATH)),
+        SYS_utimensat if pb.is_null() => on_file(&|| status::set_times(at, pc.read_unless_null(), id)),
+        SYS_utimensat => status::set_times(at, pc.read_unless_null(), id),
+        SYS_utime => {
+            let whole = |tv_sec| timespec { tv_sec, tv_nsec: 0 };
+            status::set_times(path, pb.read_unless_null().map(|times: [i64; 2]| times.map(whole)), 0)
         }
-        self.descriptors.resize(self.descriptors.len().max(descriptor + 1), None);
-        self.descriptors[descriptor] = Some(open);
-        Ok(descriptor)
-    }
-
-    pub fn update(&mut self, open: Open) {
-        self.descriptors
-            .iter_mut()
-            .flatten()
-            .filter(|other| other.serial == open.serial)
-            .for_each(|other| *other = open);
-    }
-}
-
-pub fn set_up(input: &[u8]) {
-    let files = world().files_mut();
-    for entry in std::fs::read_dir("/proc/self/fd").into_iter().flatten().flatten() {
-        // What fcssc has passed to the worker has no place in the file system.
-        let on_disk =
-            std::fs::read_link(entry.path()).is_ok_and(|path| path.exists() && !path.starts_with("/proc"));
-        if let Some(descriptor @ 3..) =
-            entry.file_name().to_str().and_then(|name| name.parse().ok()).filter(|_| on_disk)
-        {
-            let _ = files.place(
-                descriptor,
-                Open { target: Target::Foreign, offset: 0, flags: libc::O_RDWR, serial: 0 },
-            );
+        SYS_utimes => {
+            let exact =
+                |[tv_sec, micros]: [i64; 2]| timespec { tv_sec, tv_nsec: micros.saturating_mul(1000) };
+            status::set_times(path, pb.read_unless_null().map(|times: [_; 2]| times.map(exact)), 0)
         }
-    }
-    let input = files.add_content(Content::new(Original::holding(input)));
-    for (target, flags) in
-        [(input, libc::O_RDONLY), (Target::Output, libc::O_WRONLY), (Target::Errors, libc::O_WRONLY)]
-    {
-        files.open(target, flags).expect("the first descriptors are free");
-    }
-    files.working_directory = std::env::current_dir().unwrap_or_else(|_| "/".into());
+        // As on a file system without extended attributes.
+        SYS_setxattr..=SYS_fremovexattr => Err(EOPNOTSUPP),
 
-    // Every file that any run opens stays open.
-    let mut limit = [0usize; 2];
-    let _ = real(libc::SYS_getrlimit, &[libc::RLIMIT_NOFILE as usize, &raw mut limit as usize]);
-    limit[0] = limit[1];
-    let _ = real(libc::SYS_setrlimit, &[libc::RLIMIT_NOFILE as usize, &raw const limit as usize]);
-}
-
-pub fn find(descriptor: usize) -> Result<Open, c_int> {
-    match world().files.descriptors.get(descriptor as u32 as usize).copied().flatten() {
-        Some(Open { target: Target::Foreign, .. }) => {
-            refuse("uses a file that it inherited, or that a library opened before main")
+        SYS_ftruncate => files::resize(a, b as isize),
+        SYS_truncate => files::truncate(path, b as isize),
+        SYS_fallocate => files::allocate(a, ib, c as isize, d as isize),
+        SYS_fsync | SYS_fdatasync => files::synchronise(a),
+        SYS_fadvise64 | SYS_readahead | SYS_sync_file_range | SYS_syncfs => on_file(&|| Ok(0)),
+        SYS_sync => Ok(0),
+        SYS_flock => locks::flock(a, ib),
+        SYS_fcntl if locks::is_command(ib) => {
+            locks::control(a, ib, pc, || clock::getpid() - current_process() as i32)
         }
-        open => open.ok_or(libc::EBADF),
-    }
+
+        SYS_mmap => mappings::map(pa, b, ic, id, e, f),
+        SYS_munmap => mappings::unmap(pa, b),
+        SYS_mremap => mappings::remap(pa, b, c, id),
+        SYS_mprotect => mappings::protect(pa, b, ic),
+        SYS_msync => mappings::synchronise(pa, b, ic),
+        SYS_madvise => mappings::advise(pa, b, ic),
+        SYS_mlock | SYS_mlock2 | SYS_munlock => mappings::check_mapped(a, b),
+        SYS_mlockall if !(1..8).contains(&(a as c_int)) || a as c_int == MCL_ONFAULT => Err(EINVAL),
+        SYS_mlockall | SYS_munlockall => Ok(0),
+        _ => return None,
+    })
 }
 
-/// A descriptor whose access mode is not `wrong`.
-fn find_unless(descriptor: usize, wrong: c_int) -> Result<Open, c_int> {
-    find(descriptor)
-        .and_then(|open| if open.flags & libc::O_ACCMODE == wrong { Err(libc::EBADF) } else { Ok(open) })
-}
-
-/// Reads at `position`, or else at the descriptor's offset.
-pub fn read(descriptor: usize, buffer: &mut [u8], position: Option<usize>) -> Answer {
-    let open = find_unless(descriptor, libc::O_WRONLY)?;
-    match open.target {
-        Target::File(index) => {
-            let count = world().files.contents[index].read(position.unwrap_or(open.offset), buffer);
-            if position.is_none() && count > 0 {
-                world().files_mut().update(Open { offset: open.offset + count, ..open });
-            }
-            Ok(count)
-        }
-        Target::Random => {
-            // Bytes drawn ahead into a buffer would be the same in every clone. A C++ stream asks for this many.
-            let count = if buffer.len() == libc::BUFSIZ as usize - 1 { 1 } else { buffer.len() };
-            random::fill(&mut buffer[..count], random::draw());
-            Ok(count)
-        }
-        Target::Zero => {
-            buffer.fill(0);
-            Ok(buffer.len())
-        }
-        Target::Directory(_) => Err(libc::EISDIR),
-        _ => Ok(0),
-    }
-}
-
-pub fn write(descriptor: usize, bytes: &[u8], position: Option<usize>) -> Answer {
-    let open = find_unless(descriptor, libc::O_RDONLY)?;
-    // A run that writes without end must stall before it fills the memory.
-    world().progress.work += bytes.len() as u64 / 4;
-    match open.target {
-        Target::File(index) => {
-            let files = world().files_mut();
-            let content = files.content_mut(index);
-            let appends = open.flags & libc::O_APPEND != 0;
-            let offset = if appends { content.length() } else { position.unwrap_or(open.offset) };
-            if offset > LARGEST_FILE {
-                return Err(libc::EFBIG);
-            }
-            content.write(offset, bytes);
-            if position.is_none() {
-                files.update(Open { offset: offset + bytes.len(), ..open });
-            }
-        }
-        Target::Output => output::print(bytes),
-        Target::Errors => host().output.keep(bytes),
-        _ => {}
-    }
-    Ok(bytes.len())
-}
-
-/// Reads or writes the pieces of a vector, until one falls short.
-pub fn each_piece(vector: Pointer, count: usize, mut transfer: impl FnMut(&mut [u8]) -> Answer) -> Answer {
-    let mut total = 0;
-    for index in 0..count {
-        let [start, length] = Pointer(vector.0 + index * size_of::<libc::iovec>()).read::<[usize; 2]>();
-        let done = transfer(Pointer(start).bytes(length))?;
-        total += done;
-        if done < length {
-            break;
-        }
-    }
-    Ok(total)
-}
-
-pub fn seek(descriptor: usize, distance: isize, whence: c_int) -> Answer {
-    let open = find(descriptor)?;
-    let from = match (open.target, whence) {
-        (Target::Output | Target::Errors, _) => return Err(libc::ESPIPE),
-        (_, libc::SEEK_SET) => 0,
-        (Target::File(index), libc::SEEK_END) => world().files.contents[index].length(),
-        (_, libc::SEEK_CUR | libc::SEEK_END) => open.offset,
-        _ => return Err(libc::EINVAL),
-    };
-    let offset =
-        from.checked_add_signed(distance).filter(|&offset| offset as isize >= 0).ok_or(libc::EINVAL)?;
-    world().files_mut().update(Open { offset, ..open });
-    Ok(offset)
-}
-
-pub fn resize(descriptor: usize, length: impl FnOnce(usize) -> usize) -> Answer {
-    let Target::File(index) = find_unless(descriptor, libc::O_RDONLY)?.target else {
-        return Err(libc::EINVAL);
-    };
-    let content = world().files_mut().content_mut(index);
-    content
-        .resize(Some(length(content.length())).filter(|&length| length <= LARGEST_FILE).ok_or(libc::EINVAL)?);
+fn describe(at: At, flags: c_int, result: Pointer) -> Answer {
+    // The loader has no use for the date of the interposer, and the set-up would end with it.
+    let is_undated = processes::is_loading() || facts().undated_files;
+    let date = |time: Time| if is_undated { time.timespec() } else { clock::date_at(time) };
+    result.write(status::status(at, flags)?.dated(date));
     Ok(0)
 }
 
-pub fn close(descriptor: usize) -> Answer {
-    let place = world().files_mut().descriptors.get_mut(descriptor as u32 as usize);
-    place.and_then(Option::take).map(|_| 0).ok_or(libc::EBADF)
-}
-
-pub fn duplicate(descriptor: usize, onto: usize) -> Answer {
-    world().files_mut().place(onto, find(descriptor)?)
-}
-
-pub fn control(descriptor: usize, command: c_int, argument: usize) -> Answer {
-    let open = find(descriptor)?;
-    match command {
-        libc::F_DUPFD | libc::F_DUPFD_CLOEXEC => {
-            return duplicate(descriptor, world().files.lowest_free(argument as u32 as usize));
-        }
-        libc::F_GETFL => return Ok(open.flags as usize),
-        libc::F_SETFL => {
-            let flags = (open.flags & libc::O_ACCMODE) | (argument as c_int & !libc::O_ACCMODE);
-            world().files_mut().update(Open { flags, ..open });
-        }
-        libc::F_GETLK => Pointer(argument).write(libc::F_UNLCK as i16),
-        _ => {}
-    }
-    Ok(0)
+/// Stands in for the `fstat` by which a stream sizes its buffer. That needs no times, and so the run needs no date.
+pub extern "C" fn describe_stream(stream: *mut FILE, result: Pointer) -> c_int {
+    // SAFETY: the stream is open.
+    let file = At(unsafe { fileno(stream) } as usize, Pointer::NULL);
+    let status = status::status(file, AT_EMPTY_PATH).map(|status| result.write(status.dated(Time::timespec)));
+    with_errno(status.err().unwrap_or(0))
 }

@@ -4,88 +4,64 @@
 //! every one into a signal. Each is then simulated, or passed on if it only asks for something constant,
 //! or refused by name. Nothing that the program does can reach the world outside unnoticed.
 
-mod content;
-pub mod disk;
+mod descriptors;
 mod dispatch;
 pub mod faults;
-pub mod files;
-mod mappings;
-mod paths;
-pub mod signals;
+mod files;
+mod priorities;
+pub mod processes;
+mod rdrand;
+mod signals;
+mod sockets;
 mod waits;
 
 use std::ffi::{CStr, c_int, c_long};
 
-use crate::calls::with_errno;
-use crate::channel::give_up;
-use crate::host::{Stage, host};
-use crate::machine::{self, Interrupted, PAGE};
-use crate::memory::objects;
+use fcssc_engine::system::injection::Call;
 
-/// A result, or an error number.
-type Answer = Result<usize, c_int>;
+use crate::memory::{PROGRAM, objects, real};
+use crate::sim::injection;
+use crate::sys::channel::give_up;
+use crate::sys::machine::{self, Interrupted, Registers};
+use crate::sys::phase::{Stage, in_engine, stage};
+use crate::sys::{Answer, Pointer, Shared, own_libc, with_errno};
 
-/// An address that the program has handed over. If it is a bad one, using it is the program's crash.
-#[derive(Clone, Copy)]
-#[repr(transparent)]
-pub struct Pointer(pub usize);
-
-impl Pointer {
-    pub fn read<T: Copy>(self) -> T {
-        // SAFETY: see the type; callers read plain C data.
-        unsafe { (self.0 as *const T).read_unaligned() }
-    }
-
-    pub fn read_unless_null<T: Copy>(self) -> Option<T> {
-        (self.0 != 0).then(|| self.read())
-    }
-
-    pub fn write<T>(self, value: T) {
-        // SAFETY: see the type.
-        unsafe { (self.0 as *mut T).write_unaligned(value) }
-    }
-
-    pub fn write_unless_null<T>(self, value: T) {
-        if self.0 != 0 {
-            self.write(value);
+/// # Safety
+/// The program, or the standard library on the engine's behalf, has made this call.
+unsafe fn call(number: c_long, arguments: [usize; 6], registers: Option<&Registers>) -> Answer {
+    // SAFETY: passed on to the caller.
+    unsafe {
+        if in_engine() || stage() == Stage::Loading {
+            real(number, &arguments)
+        } else if let Some(error) = injected_error(number, arguments[0]) {
+            finish(Err(error))
+        } else {
+            finish(dispatch::simulate(number, arguments, registers))
         }
-    }
-
-    pub fn bytes(self, length: usize) -> &'static mut [u8] {
-        if length == 0 {
-            return &mut [];
-        }
-        // SAFETY: see the type.
-        unsafe { std::slice::from_raw_parts_mut(self.0 as *mut u8, length) }
-    }
-
-    fn string(self) -> &'static [u8] {
-        // SAFETY: see the type.
-        if self.0 == 0 { b"" } else { unsafe { CStr::from_ptr(self.0 as *const _) }.to_bytes() }
     }
 }
 
-/// A real system call whose arguments the program or the simulation has made valid.
-fn real(number: c_long, arguments: &[usize]) -> Answer {
-    // SAFETY: as above.
-    let mut result = unsafe { machine::syscall(number, arguments) };
-    if result == -libc::EFAULT as isize {
-        // The kernel has met a page that is still cold. No structure that it fills is larger than one.
-        for &address in arguments {
-            host().pages.warm_range(address..address.saturating_add(PAGE));
-        }
-        // SAFETY: as above.
-        result = unsafe { machine::syscall(number, arguments) };
+/// The error of a call that `--fault` makes fail.
+#[inline]
+fn injected_error(number: c_long, first: usize) -> Option<c_int> {
+    let error = injection::failure(|call| {
+        call == Call::System(number) || call == Call::OnDescriptor(number) && !descriptors::is_standard(first)
+    })?;
+    // Linux gives up the descriptor whatever `close` says.
+    if number == libc::SYS_close {
+        let _ = descriptors::close(first);
     }
-    usize::try_from(result).map_err(|_| -result as c_int)
+    Some(error)
 }
 
-fn call(number: c_long, arguments: [usize; 6]) -> Answer {
-    if host().in_engine || host().stage == Stage::Loading {
-        real(number, &arguments)
-    } else {
-        dispatch::simulate(number, arguments)
+/// What Linux and libc do on the way back from a call.
+#[inline]
+fn finish(answer: Answer) -> Answer {
+    if answer == Err(libc::ECANCELED) {
+        crate::shim::cancellation_point();
     }
+    crate::sim::signals::deliver();
+    answer
 }
 
 /// The result as a function of libc gives it.
@@ -97,13 +73,95 @@ export! {
     fn syscall(number: c_long, a: usize, b: usize, c: usize, d: usize, e: usize, f: usize) -> isize {
         match number {
             // Unlike libc, a program that asks for these may be about to seed a generator.
-            libc::SYS_getpid => crate::calls::clock::getpid() as isize,
-            libc::SYS_gettid => crate::calls::clock::gettid() as isize,
-            _ => for_libc(call(number, [a, b, c, d, e, f])),
+            libc::SYS_getpid => crate::shim::clock::getpid() as isize,
+            libc::SYS_gettid => crate::shim::clock::gettid() as isize,
+// SAFETY: it is the caller's call.
+_ => for_libc(unsafe { call(number, [a, b, c, d, e, f], None) }),
         }
     }
+}
 
+/// Stands in for libc's wrapper of a system call, which has the first `COUNT` of its arguments.
+extern "C" fn shortcut<const NUMBER: c_long, const COUNT: usize>(
+    a: usize,
+    b: usize,
+    c: usize,
+    d: usize,
+    e: usize,
+    f: usize,
+) -> isize {
+    let mut arguments = [a, b, c, d, e, f];
+    arguments[COUNT..].fill(0);
+    if !matches!(NUMBER, libc::SYS_exit_group | libc::SYS_epoll_ctl | libc::SYS_timerfd_settime)
+        && !in_engine()
+    {
+        crate::shim::cancellation_point();
+    }
+    // SAFETY: it is the caller's call.
+    for_libc(unsafe { call(NUMBER, arguments, None) })
+}
 
+type Shortcut = extern "C" fn(usize, usize, usize, usize, usize, usize) -> isize;
+
+/// A signal costs as much as thirty events, so the commonest calls go round it. So do the cancellation points,
+/// since only the wrapper shows whether a call is one.
+const SHORTCUTS: &[(&CStr, Shortcut)] = &[
+    (c"read", shortcut::<{ libc::SYS_read }, 3>),
+    (c"write", shortcut::<{ libc::SYS_write }, 3>),
+    (c"_exit", shortcut::<{ libc::SYS_exit_group }, 1>),
+    (c"open", shortcut::<{ libc::SYS_open }, 3>),
+    (c"openat", shortcut::<{ libc::SYS_openat }, 4>),
+    (c"creat", shortcut::<{ libc::SYS_creat }, 2>),
+    (c"close", shortcut::<{ libc::SYS_close }, 1>),
+    (c"pread", shortcut::<{ libc::SYS_pread64 }, 4>),
+    (c"pwrite", shortcut::<{ libc::SYS_pwrite64 }, 4>),
+    (c"readv", shortcut::<{ libc::SYS_readv }, 3>),
+    (c"writev", shortcut::<{ libc::SYS_writev }, 3>),
+    (c"fsync", shortcut::<{ libc::SYS_fsync }, 1>),
+    (c"fdatasync", shortcut::<{ libc::SYS_fdatasync }, 1>),
+    (c"msync", shortcut::<{ libc::SYS_msync }, 3>),
+    (c"send", shortcut::<{ libc::SYS_sendto }, 4>),
+    (c"recv", shortcut::<{ libc::SYS_recvfrom }, 4>),
+    (c"sendto", shortcut::<{ libc::SYS_sendto }, 6>),
+    (c"recvfrom", shortcut::<{ libc::SYS_recvfrom }, 6>),
+    (c"sendmsg", shortcut::<{ libc::SYS_sendmsg }, 3>),
+    (c"recvmsg", shortcut::<{ libc::SYS_recvmsg }, 3>),
+    (c"poll", shortcut::<{ libc::SYS_poll }, 3>),
+    (c"epoll_wait", shortcut::<{ libc::SYS_epoll_wait }, 4>),
+    (c"epoll_pwait", shortcut::<{ libc::SYS_epoll_pwait }, 5>),
+    (c"epoll_ctl", shortcut::<{ libc::SYS_epoll_ctl }, 4>),
+    (c"timerfd_settime", shortcut::<{ libc::SYS_timerfd_settime }, 4>),
+];
+
+/// Functions of the worker's libc, each with what replaces it.
+struct Diversions(Vec<(usize, usize)>);
+
+impl Default for Diversions {
+    fn default() -> Self {
+        let others = [
+            (c"_IO_file_stat", files::describe_stream as *const () as usize),
+            // libc reads the clock for itself too, as in naming temporary files, and needs no system call for it.
+            (c"clock_gettime", crate::shim::clock::clock_gettime as *const () as usize),
+        ];
+        let all = SHORTCUTS.iter().map(|&(name, shortcut)| (name, shortcut as usize)).chain(others);
+        Self(all.filter_map(|(name, replacement)| Some((objects::hidden(name)?, replacement))).collect())
+    }
+}
+
+/// Leads calls within the running process's libc straight to the runtime.
+fn divert_libc() {
+    static DIVERSIONS: Shared<Diversions> = Shared::new();
+    for &(function, replacement) in &DIVERSIONS.0 {
+        let function = own_libc::address(function);
+        // SAFETY: each pair has the same signature, and nothing is running in libc. One on the heap is writable.
+        unsafe {
+            if PROGRAM.contains(function) {
+                Pointer::new(function).write(machine::jump_to(replacement));
+            } else {
+                machine::divert(function, replacement);
+            }
+        }
+    }
 }
 
 /// From here on, the program's system calls and faults come to us.
@@ -111,36 +169,18 @@ pub fn take_over(input: &[u8]) {
     extern "C" fn trapped(_: c_int, _: &libc::siginfo_t, context: &mut libc::ucontext_t) {
         let mut registers = Interrupted::new(context);
         let (number, arguments) = registers.system_call();
-        registers.set_result(
-            call(number, arguments).map_or_else(|error| -error as isize, |result| result as isize),
-        );
-    }
-    extern "C" fn shortcut<const NUMBER: c_long>(a: usize, b: usize, c: usize) -> isize {
-        for_libc(call(NUMBER, [a, b, c, 0, 0, 0]))
+        // SAFETY: it is the interrupted code's call.
+        let answer = unsafe { call(number, arguments, Some(&registers.all())) };
+        registers.set_result(answer.map_or_else(|error| -error as isize, |result| result as isize));
     }
 
-    files::set_up(input);
+    crate::fs::files::set_up(input);
     faults::install();
+    rdrand::take_over();
     // On the thread's own stack, so that it can be paused in the middle of a call.
     faults::handle(libc::SIGSYS, trapped, 0);
-    // A signal costs as much as thirty events, so the commonest calls go round it.
-    type Shortcut = extern "C" fn(usize, usize, usize) -> isize;
-    let shortcuts: [(&CStr, Shortcut); 3] = [
-        (c"read", shortcut::<{ libc::SYS_read }>),
-        (c"write", shortcut::<{ libc::SYS_write }>),
-        (c"_exit", shortcut::<{ libc::SYS_exit_group }>),
-    ];
-    for (name, shortcut) in shortcuts {
-        // SAFETY: each takes at most three words, and nothing is running in libc.
-        objects::hidden(name)
-            .into_iter()
-            .for_each(|function| unsafe { machine::divert(function, shortcut as usize) });
-    }
-    // libc reads the clock for itself too, as in naming temporary files, and needs no system call for it.
-    if let Some(function) = objects::hidden(c"clock_gettime") {
-        // SAFETY: the signatures are the same, and nothing is running in libc.
-        unsafe { machine::divert(function, crate::calls::clock::clock_gettime as *const () as usize) };
-    }
+    processes::set_up();
+    divert_libc();
     if let Err(error) = install_filter() {
         let error = std::io::Error::from_raw_os_error(error);
         give_up(format!(
@@ -169,9 +209,16 @@ fn install_filter() -> Answer {
     ];
     let program = libc::sock_fprog { len: steps.len() as u16, filter: steps.as_mut_ptr() };
     let install = |flags| {
-        real(libc::SYS_seccomp, &[libc::SECCOMP_SET_MODE_FILTER as usize, flags, &raw const program as usize])
+        // SAFETY: reads the filter.
+        unsafe {
+            real(
+                libc::SYS_seccomp,
+                &[libc::SECCOMP_SET_MODE_FILTER as usize, flags, &raw const program as usize],
+            )
+        }
     };
-    real(libc::SYS_prctl, &[libc::PR_SET_NO_NEW_PRIVS as usize, 1])?;
+    // SAFETY: touches no memory.
+    unsafe { real(libc::SYS_prctl, &[libc::PR_SET_NO_NEW_PRIVS as usize, 1]) }?;
     // This is no sandbox, so it need not slow the processor down as one would.
     install(libc::SECCOMP_FILTER_FLAG_SPEC_ALLOW as usize).or_else(|_| install(0))
 }

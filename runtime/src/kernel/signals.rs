@@ -1,106 +1,147 @@
-//! The signals that a program sends to itself. No other signal ever reaches it.
+//! The calls that send signals, wait for them and set timers.
 
-use std::collections::BTreeMap;
 use std::ffi::c_int;
 
-use super::{Answer, Pointer};
-use crate::channel::refuse;
-use crate::host::world;
-use crate::post_mortem::{Crash, signal_name};
-use crate::run;
-use crate::threads::stacks::{self, FIRST_ID};
+use super::processes::ids::{self, number};
+use crate::fd;
+use crate::shim::clock;
+use crate::sim::agenda::Setting;
+use crate::sim::run::{self, HEAVY};
+use crate::sim::signals::timers::{self, ALARM};
+use crate::sim::signals::{self, Info, Recipient, handlers};
+use crate::sim::threads::{Slot, scheduler, threads};
+use crate::sim::time::Time;
+use crate::sim::{current_process, processes};
+use crate::sys::channel::refuse;
+use crate::sys::{Answer, Pointer};
 
-/// The kernel's `struct sigaction`.
-#[derive(Clone, Copy, Default)]
-#[repr(C)]
-pub struct Action {
-    handler: usize,
-    flags: u64,
-    restorer: usize,
-    mask: u64,
+pub fn thread(id: c_int) -> Result<Recipient, c_int> {
+    let (number, threads) = (number(id), threads());
+    let slot = threads.all.iter().position(|thread| thread.is_alive() && Some(thread.number) == number);
+    let slot = slot.ok_or(if id > 0 { libc::ESRCH } else { libc::EINVAL })?;
+    Ok(Recipient { process: threads.all[slot].process, thread: Some(slot as Slot) })
 }
 
-pub type Handlers = BTreeMap<c_int, Action>;
-
-fn action(signal: c_int) -> Action {
-    world().seldom.handlers.get(&signal).copied().unwrap_or_default()
-}
-
-fn bit(signal: c_int) -> u64 {
-    1 << (signal - 1)
-}
-
-pub fn set_action(signal: c_int, new: Pointer, old: Pointer) -> Answer {
-    let new = new.read_unless_null();
-    if !(1..=64).contains(&signal) || (new.is_some() && [libc::SIGKILL, libc::SIGSTOP].contains(&signal)) {
-        return Err(libc::EINVAL);
-    }
-    old.write_unless_null(action(signal));
-    world().seldom_mut().handlers.extend(new.map(|new| (signal, new)));
-    Ok(0)
-}
-
-pub fn set_mask(how: c_int, new: Pointer, old: Pointer) -> Answer {
-    let (slot, thread) = (world().threads.current, world().threads.running());
-    let before = thread.blocked_signals;
-    // `swapcontext` makes this call just before it changes stacks.
-    let depth = &raw const before as usize;
-    if stacks::holds(slot, depth) {
-        thread.left_at = depth;
-    }
-    thread.blocked_signals = match (how, new.read_unless_null::<u64>()) {
-        (_, None) => before,
-        (libc::SIG_BLOCK, Some(signals)) => before | signals,
-        (libc::SIG_UNBLOCK, Some(signals)) => before & !signals,
-        (libc::SIG_SETMASK, Some(signals)) => signals,
+/// `given` is the `siginfo_t` that the sender has filled in, if any.
+pub fn send(to: Recipient, signal: c_int, given: Pointer) -> Answer {
+    match signal {
+        0 => return Ok(0),
+        1..=64 => {}
         _ => return Err(libc::EINVAL),
-    } & !bit(libc::SIGKILL);
-    old.write_unless_null(before);
+    }
+    let plain = Info::new(signal, if to.thread.is_some() { libc::SI_TKILL } else { libc::SI_USER });
+    let info = given.read_unless_null().map_or(plain, |words| Info::from_words(signal, words));
+    // The process id is a draw, which a program that only raises a signal is spared.
+    let is_unseen = to.includes_this_thread() && !handlers::may_examine(signal);
+    signals::send(to, if is_unseen { info } else { info.from(clock::getpid()) });
+    if !is_unseen {
+        run::point(HEAVY);
+    }
     Ok(0)
 }
 
-pub fn send(id: c_int, signal: c_int, to_process: bool) -> Answer {
-    // libc knows the process by a fixed number, and the program by a random one.
-    let slot = |first: c_int| {
-        usize::try_from(id.wrapping_sub(first)).ok().filter(|&slot| slot < world().threads.all.len())
+pub fn kill(id: c_int, signal: c_int, given: Pointer) -> Answer {
+    if id != 0 && id != -1 && number(id.wrapping_abs()).is_none() {
+        refuse("sends a signal to a process outside the run (kill)");
+    }
+    let (own, is_meant) = (current_process(), ids::selection(id));
+    let mut answer = Err(libc::ESRCH);
+    // The sender comes last, since it may not live to send any more.
+    for is_own in [false, true] {
+        for process in
+            processes::matching(|process, record| is_meant(process, record) && (process == own) == is_own)
+        {
+            if processes::read(process, |record| record.status.is_some()) == Some(true) {
+                answer = Ok(0);
+            } else if !(is_own && id == -1) {
+                answer = send(Recipient { process, thread: None }, signal, given);
+            }
+        }
+    }
+    answer
+}
+
+pub fn kill_thread(id: c_int, signal: c_int, given: Pointer) -> Answer {
+    send(thread(id)?, signal, given)
+}
+
+/// `sigtimedwait`.
+pub fn wait_for(set: Pointer, result: Pointer, until: Time) -> Answer {
+    run::point(HEAVY);
+    let info = signals::wait_for(set.read(), until)?;
+    result.write_unless_null(info.words());
+    Ok(info.signal as usize)
+}
+
+/// Reads an `itimerspec` for a timer on this clock.
+fn setting(clock: libc::clockid_t, flags: c_int, given: [libc::timespec; 2]) -> Result<Setting, c_int> {
+    Setting::new(given, |time| match flags & libc::TIMER_ABSTIME {
+        0 => Time::from_timespec(time).map(scheduler::after).ok_or(libc::EINVAL),
+        _ => clock::deadline(clock, Some(time)),
+    })
+}
+
+pub fn report(reading: [Time; 2], result: Pointer) -> Answer {
+    result.write_unless_null(reading.map(Time::timespec));
+    Ok(0)
+}
+
+pub fn alarm(seconds: u32) -> Answer {
+    let due = (seconds > 0).then(|| scheduler::after(Time::from_seconds(seconds.into())));
+    let [_, left] = timers::set(ALARM, Setting { due, interval: Time::ZERO })?;
+    Ok(left.seconds().round().max((left > Time::ZERO).into()) as usize)
+}
+
+/// `setitimer`, or without a new value `getitimer`.
+pub fn interval_timer(which: c_int, new: Option<Pointer>, old: Pointer) -> Answer {
+    let precise =
+        |[tv_sec, micros]: [i64; 2]| libc::timespec { tv_sec, tv_nsec: micros.saturating_mul(1000) };
+    let new = new.map(|new| new.read_unless_null::<[[i64; 2]; 2]>().unwrap_or_default().map(precise));
+    let reading = match (which, new.map(|new| setting(libc::CLOCK_MONOTONIC, 0, new)).transpose()?) {
+        (libc::ITIMER_REAL, Some(new)) => timers::set(ALARM, new)?,
+        (libc::ITIMER_REAL, None) => timers::reading(ALARM)?,
+        (libc::ITIMER_VIRTUAL | libc::ITIMER_PROF, Some(Setting { due: Some(_), .. })) => {
+            refuse_processor_time()
+        }
+        (libc::ITIMER_VIRTUAL | libc::ITIMER_PROF, _) => [Time::ZERO; 2],
+        _ => return Err(libc::EINVAL),
     };
-    let Some(slot) = slot(FIRST_ID).or_else(|| slot(world().progress.process_id?)) else {
-        refuse("sends a signal to another process (kill)")
-    };
-    let harmless = [libc::SIGCHLD, libc::SIGCONT, libc::SIGURG, libc::SIGWINCH].contains(&signal);
-    let handler = action(signal).handler;
-    if !(0..=64).contains(&signal) {
+    old.write_unless_null(reading.map(Time::timeval));
+    Ok(0)
+}
+
+fn refuse_processor_time() -> ! {
+    refuse("sets a timer on processor time (setitimer or timer_create)")
+}
+
+pub fn create_timer(clock: libc::clockid_t, event: Pointer, result: Pointer) -> Answer {
+    if clock < 0 || [libc::CLOCK_PROCESS_CPUTIME_ID, libc::CLOCK_THREAD_CPUTIME_ID].contains(&clock) {
+        refuse_processor_time();
+    } else if ![libc::CLOCK_REALTIME, libc::CLOCK_MONOTONIC, libc::CLOCK_BOOTTIME, libc::CLOCK_TAI]
+        .contains(&clock)
+    {
         return Err(libc::EINVAL);
-    } else if signal == 0 || handler == libc::SIG_IGN || (handler == libc::SIG_DFL && harmless) {
-        return Ok(0);
     }
-    let threads = &mut world().threads;
-    if !to_process && slot != threads.current as usize {
-        refuse(&format!("sends {} to another thread (pthread_kill)", signal_name(signal)));
-    } else if threads.running().blocked_signals & bit(signal) != 0 {
-        refuse(&format!("raises {} while that is blocked", signal_name(signal)));
-    } else if handler == libc::SIG_DFL {
-        run::crash(Crash::Signal(signal));
-    }
-    call_handler(signal, 0);
+    let whole = Recipient { process: current_process(), thread: None };
+    let id = if event.is_null() {
+        timers::create(clock, |id| Some((whole, libc::SIGALRM, id as usize)))
+    } else {
+        let (to, signal) = match event.offset(8).read::<[c_int; 3]>() {
+            [signal, libc::SIGEV_NONE, _] => (None, signal),
+            [signal @ 1..=64, libc::SIGEV_SIGNAL, _] => (Some(whole), signal),
+            [signal @ 1..=64, libc::SIGEV_THREAD_ID, id] => (Some(thread(id).or(Err(libc::EINVAL))?), signal),
+            _ => return Err(libc::EINVAL),
+        };
+        timers::create(clock, |_| to.map(|to| (to, signal, event.read())))
+    };
+    result.write(id);
     Ok(0)
 }
 
-pub fn has_handler(signal: c_int) -> bool {
-    action(signal).handler > libc::SIG_IGN
+pub fn set_timer(id: c_int, flags: c_int, new: Pointer, old: Pointer) -> Answer {
+    report(timers::set(id, setting(timers::clock(id)?, flags, new.read())?)?, old)
 }
 
-/// Runs the program's handler here and now. `address` is that of a fault.
-pub fn call_handler(signal: c_int, address: usize) {
-    let action = action(signal);
-    if action.flags & libc::SA_RESETHAND as u32 as u64 != 0 {
-        world().seldom_mut().handlers.remove(&signal);
-    }
-    let mut information = [0; size_of::<libc::siginfo_t>() / 8];
-    (information[0], information[2]) = (signal as usize, address);
-    let mut context = [0; size_of::<libc::ucontext_t>() / 8];
-    // SAFETY: the program gave this as a handler, and one that takes fewer arguments ignores the rest.
-    let handler: extern "C" fn(c_int, *mut usize, *mut usize) =
-        unsafe { std::mem::transmute(action.handler) };
-    handler(signal, information.as_mut_ptr(), context.as_mut_ptr());
+pub fn set_timer_descriptor(descriptor: usize, flags: c_int, new: Pointer, old: Pointer) -> Answer {
+    report(fd::timer::set(descriptor, setting(fd::timer::clock(descriptor)?, flags, new.read())?)?, old)
 }

@@ -3,9 +3,10 @@
 //! Restoring the region therefore restores the allocator, and a small heap fits in one page.
 
 use std::ffi::c_int;
+use std::ops::Range;
 
 use super::{READ_WRITE, map};
-use crate::machine::{PAGE, syscall};
+use crate::sys::machine::{PAGE, syscall};
 
 const LARGEST: usize = 1 << 36;
 /// Steps of 16 bytes up to 256, then four classes for each doubling.
@@ -14,6 +15,7 @@ const CLASSES: usize = 17 + 4 * (36 - 8);
 pub struct Heap {
     top: usize,
     end: usize,
+    pub(super) in_use: usize,
     /// For each class, a list linked through the last word of each block, which spares its header.
     free: [usize; CLASSES],
 }
@@ -59,13 +61,17 @@ impl Heap {
             let message = "fcssc cannot reserve address space for its heaps; raise `ulimit -v`\n";
             // SAFETY: writes a string.
             unsafe { syscall(libc::SYS_write, &[2, message.as_ptr() as usize, message.len()]) };
-            crate::channel::exit(2);
+            crate::sys::channel::exit(2);
         };
         let heap = address as *mut Self;
         let top = address + size_of::<Self>().next_multiple_of(16);
         // SAFETY: the region has just been mapped.
-        unsafe { heap.write(Self { top, end: address + size, free: [0; CLASSES] }) };
+        unsafe { heap.write(Self { top, end: address + size, in_use: 0, free: [0; CLASSES] }) };
         heap
+    }
+
+    pub fn reserved(&self) -> Range<usize> {
+        &raw const *self as usize..self.end
     }
 
     /// The bytes given out so far, free blocks included.
@@ -73,8 +79,8 @@ impl Heap {
         self.top - &raw const *self as usize
     }
 
-    pub fn contains(&self, address: usize) -> bool {
-        (&raw const *self as usize + size_of::<Self>()..self.top).contains(&address)
+    pub fn blocks(&self) -> Range<usize> {
+        &raw const *self as usize + size_of::<Self>()..self.top
     }
 
     /// A block aligned to the largest power of two that divides its capacity, up to a page.
@@ -88,12 +94,14 @@ impl Heap {
         if address != 0 {
             // SAFETY: `give_back` left the link there.
             self.free[class] = unsafe { *((address + size - 8) as *const usize) };
+            self.in_use += size;
             return Some(Block { address, fresh: false });
         }
         let alignment = 1 << (size | PAGE).trailing_zeros();
         let address = (self.top + alignment - 1) & !(alignment - 1);
         (address + size <= self.end).then(|| {
             self.top = address + size;
+            self.in_use += size;
             Block { address, fresh: true }
         })
     }
@@ -106,5 +114,6 @@ impl Heap {
         // SAFETY: the link lies within the block.
         unsafe { *((address + size - 8) as *mut usize) = self.free[class] };
         self.free[class] = address;
+        self.in_use = self.in_use.wrapping_sub(size);
     }
 }

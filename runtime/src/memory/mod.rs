@@ -4,18 +4,21 @@
 //! So the program's pointers are the same in every worker, and a stray write is unlikely to find ours.
 //! The kernel puts nothing there in any of its layouts, whatever the limit on the stack.
 
+pub mod code;
+pub mod frames;
 pub mod heap;
 pub mod objects;
 pub mod pages;
 pub mod symbols;
 
 use std::alloc::{GlobalAlloc, Layout};
-use std::ffi::c_int;
+use std::ffi::{c_int, c_long};
 use std::ops::Range;
 use std::sync::atomic::{AtomicPtr, Ordering::Relaxed};
 
-use crate::machine::syscall;
-use heap::Heap;
+use crate::sys::Answer;
+use crate::sys::machine::{PAGE, syscall};
+use heap::{Block, Heap};
 
 /// What `malloc` and `mmap` give to the program.
 pub const PROGRAM_HEAP: usize = 0x3c00_0000_0000;
@@ -43,6 +46,24 @@ pub unsafe fn protect(range: Range<usize>, protection: c_int) -> bool {
     unsafe { syscall(libc::SYS_mprotect, &[range.start, range.len(), protection as usize]) == 0 }
 }
 
+/// A real system call that may write to the program's memory.
+///
+/// # Safety
+/// As for that system call.
+pub unsafe fn real(number: c_long, arguments: &[usize]) -> Answer {
+    // SAFETY: passed on to the caller.
+    let mut result = unsafe { syscall(number, arguments) };
+    if result == -libc::EFAULT as isize {
+        // The kernel has met a page that is still cold. No structure that it fills is larger than one.
+        for &address in arguments {
+            pages::pages().warm_range(address..address.saturating_add(PAGE));
+        }
+        // SAFETY: as above.
+        result = unsafe { syscall(number, arguments) };
+    }
+    usize::try_from(result).map_err(|_| -result as c_int)
+}
+
 /// A heap that is mapped at its first use, which may come before any constructor has run.
 pub struct LazyHeap {
     heap: AtomicPtr<Heap>,
@@ -61,12 +82,54 @@ impl LazyHeap {
     }
 
     #[inline]
-    pub fn get(&self) -> &'static mut Heap {
+    fn heap(&self) -> *mut Heap {
         if self.heap.load(Relaxed).is_null() {
             self.heap.store(Heap::map(self.address, self.sharing), Relaxed);
         }
+        self.heap.load(Relaxed)
+    }
+
+    #[inline]
+    pub fn take(&self, size: usize) -> Option<Block> {
         // SAFETY: only one fiber runs at a time, and no method of a heap leaves it.
-        unsafe { &mut *self.heap.load(Relaxed) }
+        unsafe { (*self.heap()).take(size) }
+    }
+
+    /// # Safety
+    /// The block came from `take` with this size, and is no longer used.
+    #[inline]
+    pub unsafe fn give_back(&self, address: usize, size: usize) {
+        // SAFETY: as in `take`; the rest is passed on to the caller.
+        unsafe { (*self.heap()).give_back(address, size) }
+    }
+
+    #[inline]
+    pub fn contains(&self, address: usize) -> bool {
+        self.blocks().contains(&address)
+    }
+
+    /// Where the blocks lie, free ones included.
+    #[inline]
+    pub fn blocks(&self) -> Range<usize> {
+        // SAFETY: as in `take`.
+        unsafe { (*self.heap()).blocks() }
+    }
+
+    pub fn reserved(&self) -> Range<usize> {
+        // SAFETY: as in `take`.
+        unsafe { (*self.heap()).reserved() }
+    }
+
+    /// The bytes of the blocks that are not free.
+    pub fn in_use(&self) -> usize {
+        // SAFETY: as in `take`.
+        unsafe { (*self.heap()).in_use }
+    }
+
+    /// The bytes given out so far, free blocks included.
+    pub fn extent(&self) -> usize {
+        // SAFETY: as in `take`.
+        unsafe { (*self.heap()).extent() }
     }
 }
 
@@ -87,7 +150,7 @@ fn padded(layout: Layout) -> usize {
 unsafe impl GlobalAlloc for LazyHeap {
     #[inline]
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
-        self.get().take(padded(layout)).map_or(0, |block| block.address) as *mut u8
+        self.take(padded(layout)).map_or(0, |block| block.address) as *mut u8
     }
 
     #[inline]
@@ -99,6 +162,6 @@ unsafe impl GlobalAlloc for LazyHeap {
             };
         }
         // SAFETY: the block came from `alloc` with this layout.
-        unsafe { self.get().give_back(block as usize, padded(layout)) }
+        unsafe { self.give_back(block as usize, padded(layout)) }
     }
 }

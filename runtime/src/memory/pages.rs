@@ -6,15 +6,17 @@
 //! over a large heap would warm it all in the end, so whenever the warm set has doubled, the pages that
 //! are back at their content of the root are cooled again.
 
-use std::cell::RefCell;
+use std::cell::{RefCell, RefMut};
 use std::collections::BTreeSet;
 use std::ffi::c_int;
 use std::ops::Range;
 use std::rc::Rc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use super::{objects, protect};
-use crate::channel::give_up;
-use crate::machine::PAGE;
+use crate::sys::Global;
+use crate::sys::channel::give_up;
+use crate::sys::machine::PAGE;
 
 type Page = [u8; PAGE];
 
@@ -29,14 +31,26 @@ const SETTLING_RESTORES: usize = 4;
 /// So few pages are cheaper to copy than to fault in again.
 const FEW_PAGES: usize = 64;
 
+/// From this many warm pages on, only the lines that differ from the root are saved. An interpreter changes
+/// a few counts of references in each of hundreds of pages.
+const SPARSE: usize = 32;
+const LINE: usize = PAGE / u64::BITS as usize;
+
 /// The addresses of the warm pages. A list only grows, and each cooling begins a new one.
-pub type Order = Rc<RefCell<Vec<usize>>>;
+type Order = Rc<RefCell<Vec<Tracked>>>;
+
+/// What an image holds of the pages.
+pub struct Contents {
+    order: Order,
+    /// Each page is a mask of its lines, and then those lines.
+    is_sparse: bool,
+}
 
 #[derive(Default)]
 pub struct Pages {
     regions: Vec<(Range<usize>, c_int)>,
     /// In the order of warming, each with its content at the root unless that is all zeros.
-    warm: Vec<(usize, Option<Box<Page>>)>,
+    warm: Vec<(Tracked, Option<Box<Page>>)>,
     known: BTreeSet<usize>,
     order: Order,
     /// How many of the first warm pages must stay warm.
@@ -45,16 +59,30 @@ pub struct Pages {
     normal_size: usize,
 }
 
+static PAGES: Global<Pages> = Global::new();
+
+/// The program's memory that the kernel may change at any moment, without waiting for a handler.
+pub static WRITTEN_BY_KERNEL: Global<Range<usize>> = Global::new();
+
+#[inline]
+#[track_caller]
+pub fn pages() -> RefMut<'static, Pages> {
+    PAGES.get_mut()
+}
+
 impl Pages {
-    /// Takes the memory as it is now for the root. What the kernel writes to must be `pinned`, since
-    /// it would not wait for a handler.
-    pub fn track(&mut self, pinned: Range<usize>) {
+    /// Takes the memory as it is now for the root.
+    pub fn track(&mut self) {
         self.release();
         self.regions = objects::writable()
             .unwrap_or_else(|error| give_up(format!("cannot read /proc/self/maps ({error}); mount /proc")));
-        self.warm_range(pinned);
+        self.warm_range(WRITTEN_BY_KERNEL.get().clone());
         self.pinned = self.warm.len();
         self.protect_cold(0..usize::MAX);
+    }
+
+    pub fn is_tracking(&self) -> bool {
+        !self.regions.is_empty()
     }
 
     /// Stops tracking.
@@ -63,6 +91,26 @@ impl Pages {
             // SAFETY: gives back the original protection.
             unsafe { protect(range, protection) };
         }
+    }
+
+    /// Makes the heap executable for good.
+    pub fn allow_code(&mut self, heap: Range<usize>) {
+        /// Like the protection of pages, this is private to each forked clone.
+        static ALLOWED: AtomicBool = AtomicBool::new(false);
+        if ALLOWED.swap(true, Relaxed) {
+            return;
+        }
+        // SAFETY: forbids nothing.
+        if !unsafe { protect(heap.clone(), super::READ_WRITE | libc::PROT_EXEC) } {
+            give_up(
+                "the program loads or makes code, and this system forbids executable memory; use --native"
+                    .into(),
+            );
+        }
+        for (_, protection) in self.regions.iter_mut().filter(|(range, _)| heap.contains(&range.start)) {
+            *protection |= libc::PROT_EXEC;
+        }
+        self.protect_cold(heap);
     }
 
     /// Makes the page at `address` writable, if it is tracked and was not yet.
@@ -77,9 +125,8 @@ impl Pages {
         let size = if self.warm.len() < MOST_SINGLE_PAGES { PAGE } else { GROUP };
         let start = address & !(size - 1);
         let range = start.max(region.start)..(start + size).min(region.end);
-        for page in range.clone().step_by(PAGE).filter(|&page| self.known.insert(page)) {
-            let content = content(page);
-            self.warm.push((page, (content != &ZEROS).then(|| Box::new(*content))));
+        for page in range.clone().step_by(PAGE).filter(|&page| self.known.insert(page)).map(Tracked) {
+            self.warm.push((page, (page.content() != &ZEROS).then(|| Box::new(*page.content()))));
             self.order.borrow_mut().push(page);
         }
         // SAFETY: gives back the original protection.
@@ -94,31 +141,30 @@ impl Pages {
         (range.start & !(PAGE - 1)..range.end).step_by(PAGE).filter(|&page| self.warm(page)).count() > 0
     }
 
-    /// The size of what `save` appends.
+    /// About the most that `save` appends.
     pub fn bytes(&self) -> usize {
         self.warm.len() * PAGE
     }
 
     /// Appends the warm pages, and says which they are.
-    pub fn save(&self, image: &mut Vec<u8>) -> Order {
-        self.warm.iter().for_each(|&(page, _)| image.extend_from_slice(content(page)));
-        self.order.clone()
+    pub fn save(&self, image: &mut Vec<u8>) -> Contents {
+        let is_sparse = self.warm.len() >= SPARSE;
+        for (page, at_root) in &self.warm {
+            if is_sparse {
+                page.save_changes(at_root.as_deref().unwrap_or(&ZEROS), image);
+            } else {
+                image.extend_from_slice(page.content());
+            }
+        }
+        Contents { order: self.order.clone(), is_sparse }
     }
 
     /// Puts back what `save` appended. Pages that were cold then had their content of the root.
-    pub fn restore(&mut self, image: &[u8], order: &Order) {
-        let (saved, same_order) = (image.as_chunks::<PAGE>().0, Rc::ptr_eq(order, &self.order));
-        let mut in_order = if same_order { saved } else { &[] }.iter();
-        for (page, at_root) in &self.warm {
-            overwrite(*page, in_order.next().or(at_root.as_deref()).unwrap_or(&ZEROS));
-        }
-        if !same_order {
-            for (&page, saved) in
-                order.borrow().iter().zip(saved).filter(|(page, saved)| content(**page) != *saved)
-            {
-                self.warm(page);
-                overwrite(page, saved);
-            }
+    pub fn restore(&mut self, image: &[u8], Contents { order, is_sparse }: &Contents) {
+        if *is_sparse {
+            self.restore_lines(image, order)
+        } else {
+            self.restore_whole(image, order)
         }
         self.restores_since_cooling += 1;
         if self.restores_since_cooling <= SETTLING_RESTORES {
@@ -128,13 +174,44 @@ impl Pages {
         }
     }
 
+    fn restore_lines(&mut self, mut image: &[u8], order: &Order) {
+        self.warm.iter().for_each(|(page, at_root)| page.overwrite(at_root.as_deref().unwrap_or(&ZEROS)));
+        let same_order = Rc::ptr_eq(order, &self.order);
+        for &page in order.borrow().iter() {
+            let Some((mask, rest)) = image.split_first_chunk() else { break };
+            let mask = u64::from_ne_bytes(*mask);
+            let lines;
+            (lines, image) = rest.split_at(mask.count_ones() as usize * LINE);
+            if mask != 0 && !same_order {
+                self.warm(page.0);
+            }
+            page.overwrite_lines(mask, lines);
+        }
+    }
+
+    fn restore_whole(&mut self, image: &[u8], order: &Order) {
+        let (saved, same_order) = (image.as_chunks::<PAGE>().0, Rc::ptr_eq(order, &self.order));
+        let mut in_order = if same_order { saved } else { &[] }.iter();
+        for (page, at_root) in &self.warm {
+            page.overwrite(in_order.next().or(at_root.as_deref()).unwrap_or(&ZEROS));
+        }
+        if !same_order {
+            for (&page, saved) in
+                order.borrow().iter().zip(saved).filter(|(page, saved)| page.content() != *saved)
+            {
+                self.warm(page.0);
+                page.overwrite(saved);
+            }
+        }
+    }
+
     #[cold]
     fn cool(&mut self) {
-        let unchanged = |(page, at_root): &mut (usize, Option<Box<Page>>)| {
-            content(*page) == at_root.as_deref().unwrap_or(&ZEROS)
+        let unchanged = |(page, at_root): &mut (Tracked, Option<Box<Page>>)| {
+            page.content() == at_root.as_deref().unwrap_or(&ZEROS)
         };
         let cooled: BTreeSet<_> =
-            self.warm.extract_if(self.pinned.., unchanged).map(|(page, _)| page).collect();
+            self.warm.extract_if(self.pinned.., unchanged).map(|(page, _)| page.0).collect();
         self.known.retain(|page| !cooled.contains(page));
         self.order = Rc::new(RefCell::new(self.warm.iter().map(|&(page, _)| page).collect()));
         self.restores_since_cooling = 0;
@@ -162,12 +239,39 @@ fn too_scattered() -> ! {
     give_up("the program writes to too many separate pages; use --checkpoint fork".into())
 }
 
-fn content(page: usize) -> &'static Page {
-    // SAFETY: callers pass a page of a tracked region, which is readable.
-    unsafe { &*(page as *const Page) }
-}
+/// The address of a page in a tracked region. Only [`Pages::warm`] makes one.
+#[derive(Clone, Copy)]
+struct Tracked(usize);
 
-fn overwrite(page: usize, content: &Page) {
-    // SAFETY: callers pass a warm page, and the program is not running.
-    unsafe { (page as *mut Page).copy_from_nonoverlapping(content, 1) };
+impl Tracked {
+    fn content(&self) -> &Page {
+        // SAFETY: the page is readable, and the program does not run while this module does.
+        unsafe { &*(self.0 as *const Page) }
+    }
+
+    fn save_changes(self, at_root: &Page, image: &mut Vec<u8>) {
+        let (start, mut mask) = (image.len(), 0u64);
+        image.extend_from_slice(&mask.to_ne_bytes());
+        let pairs = self.content().as_chunks::<LINE>().0.iter().zip(at_root.as_chunks::<LINE>().0);
+        for (index, (line, old)) in pairs.enumerate() {
+            if line.iter().zip(old).fold(0, |changed, (new, old)| changed | (new ^ old)) != 0 {
+                mask |= 1 << index;
+                image.extend_from_slice(line);
+            }
+        }
+        image[start..][..size_of::<u64>()].copy_from_slice(&mask.to_ne_bytes());
+    }
+
+    fn overwrite_lines(self, mut mask: u64, lines: &[u8]) {
+        for line in lines.as_chunks::<LINE>().0 {
+            // SAFETY: as in `overwrite`; the mask has a bit for each line, so the place is within the page.
+            unsafe { (self.0 as *mut [u8; LINE]).add(mask.trailing_zeros() as usize).write(*line) };
+            mask &= mask - 1;
+        }
+    }
+
+    fn overwrite(self, content: &Page) {
+        // SAFETY: as above; a write to a page that has cooled would only fault.
+        unsafe { (self.0 as *mut Page).copy_from_nonoverlapping(content, 1) };
+    }
 }

@@ -2,19 +2,22 @@
 
 use std::ffi::CStr;
 use std::ops::Range;
-use std::rc::Rc;
 
 use super::objects;
-use crate::host::host;
+use crate::sys::Shared;
 
 pub struct Symbols(Vec<(Range<usize>, String)>);
 
-impl Symbols {
-    pub fn read() -> Rc<Self> {
-        let parsed = || Self::parse(&std::fs::read("/proc/self/exe").ok()?);
-        host().symbols.get_or_insert_with(|| Self(parsed().unwrap_or_default()).into()).clone()
-    }
+/// Read when first used.
+pub static SYMBOLS: Shared<Symbols> = Shared::new();
 
+impl Default for Symbols {
+    fn default() -> Self {
+        Self(std::fs::read("/proc/self/exe").ok().and_then(|file| Self::parse(&file)).unwrap_or_default())
+    }
+}
+
+impl Symbols {
     fn parse(file: &[u8]) -> Option<Vec<(Range<usize>, String)>> {
         const SYMBOL_TABLE: usize = 2;
         let number = |at: usize, bytes: usize| {

@@ -7,11 +7,12 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use fcssc_engine::hmm::Hmm;
-use fcssc_engine::logic::Query;
+use fcssc_engine::query::Query;
 use fcssc_engine::score::probability_in_model;
 
 use crate::error::{Error, Exit};
-use crate::{model_file, options, stored, terminal};
+use crate::format::model;
+use crate::{format, options, terminal};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -45,7 +46,7 @@ enum Language {
 }
 
 pub fn execute(args: Args) -> Result<Exit, Error> {
-    let hmm = model_file::read(&args.model)?;
+    let hmm = model::read(&args.model)?;
     let notes: Vec<_> = args.prop.iter().map(|text| note(&hmm, text)).collect::<Result<_, _>>()?;
     let fill = |out: &mut dyn Write| -> io::Result<()> {
         notes.iter().try_for_each(|note| writeln!(out, "// {note}"))?;
@@ -58,7 +59,7 @@ pub fn execute(args: Args) -> Result<Exit, Error> {
         Some(path) if path.canonicalize().ok() == args.model.canonicalize().ok() => {
             Err(Error::new("-o names the model itself; choose another file"))
         }
-        Some(path) => stored::write_with(path, fill),
+        Some(path) => format::write_with(path, fill),
         None => terminal::print_with(fill),
     }?;
     Ok(Exit::Answered)

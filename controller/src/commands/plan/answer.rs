@@ -13,9 +13,9 @@ use serde::Serialize;
 
 use super::Outcome;
 use crate::error::Exit;
+use crate::format::Stored;
 use crate::program::Target;
 use crate::report::page::{Lead, Tone};
-use crate::stored::Stored;
 use crate::{numbers, terminal};
 
 /// Scripts rely on these fields; `docs/planning.md` describes them.

@@ -10,15 +10,16 @@ use std::time::Instant;
 
 use fcssc_engine::Warning;
 use fcssc_engine::job::{Halt, Workers};
-use fcssc_engine::logic::Goal;
 use fcssc_engine::plan::{Method, Plan, Planner, Problem, Trials};
+use fcssc_engine::query::Goal;
 
 use crate::error::{Error, Exit};
 use crate::folder::Folder;
+use crate::job::preflight;
 use crate::options::{self, OutputArgs, WorkArgs};
 use crate::program::{Program, ProgramArgs};
 use crate::workers::Pool;
-use crate::{preflight, stored, terminal};
+use crate::{format, terminal};
 use answer::Answer;
 use settings::Settings;
 
@@ -117,7 +118,7 @@ fn conclude(
     let stored = publish::store(subject, &mut answer, folder);
     answer.warnings.iter().for_each(terminal::warn);
     if args.output.json {
-        terminal::print_json(&stored::with_header(&answer))?;
+        terminal::print_json(&format::with_header(&answer))?;
     } else if publish::csv_is_printed(args) {
         terminal::note(&answer);
     } else {
@@ -126,12 +127,7 @@ fn conclude(
     stored.and(publish::copy_csv(args, subject)).map(|()| answer.exit())
 }
 
-fn prepare(
-    program: &Program,
-    problem: &Problem,
-    seed: u64,
-    workers: &mut dyn Workers,
-) -> Result<Planner, Halt> {
+fn prepare(program: &Program, problem: &Problem, seed: u64, workers: &mut Pool) -> Result<Planner, Halt> {
     let planner = Planner::new(problem.clone(), seed, workers)?;
     // Of the checks, only that runs repeat matters here; any goal that lets them go on a while will do.
     let goal = Goal::new(options::property("F<=100 crash")?.formula);
@@ -140,7 +136,7 @@ fn prepare(
 }
 
 fn foreseen_generator(program: &Program, problem: &Problem) -> Option<Warning> {
-    let generator = program.own_generator().filter(|_| problem.method == Method::Ampc)?;
+    let generator = program.own_generator(false).filter(|_| problem.method == Method::Ampc)?;
     let message = format!(
         "the program seems to carry a generator of its own ({generator}), whose numbers the look-ahead sees \
          before the real step gets them; reseed it with smc_on_clone or --reseed"

@@ -8,11 +8,11 @@ use super::answer::Answer;
 use super::{Args, Outcome, table};
 use crate::error::Error;
 use crate::folder::{self, Folder};
+use crate::job::Witness;
 use crate::options::OutputArgs;
 use crate::program::Program;
 use crate::report::page::Page;
-use crate::witness::Witness;
-use crate::{report, stored, terminal};
+use crate::{format, report, terminal};
 
 const TABLE: &str = "plan.csv";
 /// The witness of the first trial that missed the goal.
@@ -44,7 +44,7 @@ pub fn store(subject: &Subject<'_>, answer: &mut Answer, folder: &Folder) -> Res
     if let Some(plan) = outcome.plan.as_ref().filter(|plan| plan.recipe().events > 0) {
         answer.witness = shown(&witness(folder::WITNESS, plan)?);
         let path = folder.reserve(TABLE)?;
-        stored::write_with(&path, |out| table::write(plan, problem, out))?;
+        format::write_with(&path, |out| table::write(plan, problem, out))?;
         answer.csv = shown(&path);
     }
     if let Some(plan) = outcome.trials.as_ref().and_then(|trials| trials.first_miss.as_ref()) {
@@ -89,6 +89,6 @@ pub fn copy_csv(args: &Args, subject: &Subject<'_>) -> Result<(), Error> {
     if csv_is_printed(args) {
         terminal::print_with(|out| table::write(plan, subject.problem, out))
     } else {
-        stored::write_with(path, |out| table::write(plan, subject.problem, out))
+        format::write_with(path, |out| table::write(plan, subject.problem, out))
     }
 }

@@ -8,7 +8,7 @@ use std::process::Command;
 use std::thread;
 
 use fcssc_engine::job::wire::{self, Order, ToWorker};
-use fcssc_engine::launch::{CHANNEL_VARIABLE, Launch, Mechanism};
+use fcssc_engine::system::launch::{CHANNEL_VARIABLE, Launch, Mechanism};
 use fcssc_engine::trace::{Replay, Trace};
 use nix::fcntl::{FcntlArg, FdFlag, fcntl};
 
@@ -24,10 +24,11 @@ const WRAPPER: &str =
 /// The runtime handles these itself. It traps at the deciding event, even if that is a crash.
 const QUIET_SIGNALS: &str = "handle SIGSYS SIGSEGV SIGBUS SIGFPE SIGILL SIGVTALRM nostop noprint pass";
 
-/// Goes up from the runtime and the libraries to the program's own code, where gdb has Python.
-const OWN_FRAME: &str = "python exec('frame = gdb.newest_frame()\\n\
-    while frame and gdb.solib_name(frame.pc()): frame = frame.older()\\n\
-    if frame: frame.select()')";
+/// Fails in a gdb without Python, which then stays in the frames of the runtime.
+const FIND_PYTHON: &str = "python gdb.set_convenience_variable('smc_has_python', 1)";
+
+/// Defines the commands that show the threads.
+const COMMANDS: &str = include_str!("threads.gdb");
 
 pub(super) fn run(program: &Program, job: &Replay, trace: &Trace) -> Result<(), Error> {
     let (ours, theirs) = UnixStream::pair().context(|| "cannot make a socket")?;
@@ -40,9 +41,17 @@ pub(super) fn run(program: &Program, job: &Replay, trace: &Trace) -> Result<(), 
     gdb.env("FCSSC_RUNTIME", cache::file("libfcssc_runtime.so", &runtime)?);
     gdb.env(CHANNEL_VARIABLE, theirs.as_raw_fd().to_string()).env("GOMP_SPINCOUNT", "0");
     gdb.args(["-quiet", "-directory"]).arg(target.path.parent().unwrap_or(&target.path));
-    for command in
-        [WRAPPER, QUIET_SIGNALS, "set width 0", "set height 0", "run", "backtrace", OWN_FRAME, "frame"]
-    {
+    gdb.arg("-x").arg(cache::file("threads.gdb", COMMANDS.as_bytes())?);
+    for command in [
+        WRAPPER,
+        QUIET_SIGNALS,
+        "set width 0",
+        "set height 0",
+        "set $smc_has_python = 0",
+        FIND_PYTHON,
+        "run",
+        "smc-threads",
+    ] {
         gdb.args(["-ex", command]);
     }
     gdb.arg("--args").arg(program.executable()).args(&target.args);

@@ -1,17 +1,22 @@
 //! A replayed run, for people and for scripts.
 
+use fcssc_engine::system::traffic::{Note, Passage};
 use fcssc_engine::trace::{Entry, Trace};
 use serde_json::{Map, Value, json};
 
-use crate::trace_file;
+use crate::format::trace;
 
 const HEADER: &str = "   event     time (s)  thread";
 
-/// One line for each event, with the variables that it changed, among the lines that were printed.
+/// One line for each event, with the variables that it changed, among the traffic and the lines that were printed.
 pub(super) fn table(trace: &Trace) -> String {
     let mut lines = vec![HEADER.to_owned()];
     let mut output = trace.output.iter().peekable();
+    let mut traffic = trace.traffic.iter().peekable();
     for position in 0..=trace.events.len() {
+        while let Some(note) = traffic.next_if(|note| note.after <= position as u64) {
+            lines.push(format!("{:8} {:>12.6} {:7}  {}", "", note.time, "", printable(&described(note))));
+        }
         while let Some((_, printed)) = output.next_if(|(before, _)| *before <= position) {
             let margin = HEADER.len();
             let printed = String::from_utf8_lossy(printed);
@@ -21,6 +26,17 @@ pub(super) fn table(trace: &Trace) -> String {
         lines.extend(trace.events.get(position).map(|entry| row(position + 1, entry, previous)));
     }
     lines.join("\n")
+}
+
+fn described(Note { process, what, passage, time, .. }: &Note) -> String {
+    match passage {
+        None => format!("{process}: {what}"),
+        Some(Passage { to, arrival: None }) => format!("{process} -> {to}: {what}, lost"),
+        Some(Passage { to, arrival: Some(arrival) }) if arrival > time => {
+            format!("{process} -> {to}: {what}, arrives at {arrival:.6}")
+        }
+        Some(Passage { to, .. }) => format!("{process} -> {to}: {what}"),
+    }
 }
 
 fn row(index: usize, entry: &Entry, previous: Option<&Entry>) -> String {
@@ -55,7 +71,7 @@ pub(super) fn conclusion(property: &str, satisfied: bool, trace: &Trace) -> Stri
 pub(super) fn json(property: &str, satisfied: bool, trace: &Trace) -> Value {
     let events = trace.events.iter().zip(1u64..).map(|(entry, index)| {
         let Entry { time, thread, symbol, vars, .. } = entry;
-        let vars = vars.iter().map(|(name, value)| (name.clone(), json!(trace_file::Value(*value))));
+        let vars = vars.iter().map(|(name, value)| (name.clone(), json!(trace::Value(*value))));
         let vars: Map<_, _> = vars.collect();
         json!({ "index": index, "time": time, "thread": thread, "symbol": symbol, "vars": vars })
     });
@@ -65,6 +81,7 @@ pub(super) fn json(property: &str, satisfied: bool, trace: &Trace) -> Value {
         "property": property,
         "events": events.collect::<Vec<_>>(),
         "output": String::from_utf8_lossy(&output),
+        "traffic": trace.traffic,
         "post_mortem": trace.post_mortem,
     })
 }

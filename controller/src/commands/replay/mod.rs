@@ -8,15 +8,15 @@ use std::time::Duration;
 
 use fcssc_engine::Warning;
 use fcssc_engine::job::Workers;
-use fcssc_engine::launch::Launch;
-use fcssc_engine::logic::{Goal, Outcome};
+use fcssc_engine::query::{Goal, Outcome};
+use fcssc_engine::system::launch::Launch;
 use fcssc_engine::trace::{Replay, Replayed};
 
 use crate::error::{Error, Exit};
+use crate::job::Witness;
 use crate::program::{Program, Target};
-use crate::witness::Witness;
 use crate::workers::Pool;
-use crate::{options, stored, terminal};
+use crate::{options, terminal};
 
 const AFTER_HELP: &str = "\
 The exit status is 0 if the run still satisfies the property, and 1 if it no longer does.
@@ -52,8 +52,13 @@ pub struct Args {
 
 pub fn execute(args: Args) -> Result<Exit, Error> {
     let file = if args.witness.is_dir() { args.witness.join("witness.json") } else { args.witness.clone() };
-    let witness: Witness = stored::read(&file)?;
+    let witness = Witness::read(&file)?;
     let program = open(&witness.program, &args)?;
+    if args.gdb && program.is_script() {
+        return Err(Error::new(
+            "--gdb is for compiled programs; without it, the replay shows a script's traceback",
+        ));
+    }
     let mut goal = match witness.goal {
         Some(goal) => goal,
         None => Goal::new(options::property(&witness.property)?.formula),

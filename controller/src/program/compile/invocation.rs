@@ -2,7 +2,10 @@
 
 use std::ffi::{OsStr, OsString};
 use std::fs;
+use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
+
+use super::response;
 
 /// Options whose value is the next argument.
 const WITH_VALUE: &[&str] = &[
@@ -25,16 +28,54 @@ const WITH_VALUE: &[&str] = &[
     "-iquote",
     "-idirafter",
     "-isysroot",
-    "-Xlinker",
     "-Xassembler",
     "-Xpreprocessor",
     "-Xclang",
     "--param",
     "--sysroot",
     "-target",
+    "-isystem-after",
+    "-iprefix",
+    "-iwithprefix",
+    "-iwithprefixbefore",
+    "-imultilib",
+    "-aux-info",
+    "-dumpbase",
+    "-dumpbase-ext",
+    "-dumpdir",
+    "-specs",
+    "-wrapper",
+    "-mllvm",
+    "-MJ",
+    "--include",
+    "--include-directory",
+    "--library-directory",
+    "--define-macro",
+    "--undefine-macro",
 ];
 
-const STOP_BEFORE_LINKING: &[&str] = &["-c", "-S", "-E", "-M", "-MM", "-r", "-fsyntax-only"];
+const STOP_BEFORE_LINKING: &[&str] = &[
+    "-c",
+    "-S",
+    "-E",
+    "-M",
+    "-MM",
+    "-r",
+    "-fsyntax-only",
+    "-###",
+    "--compile",
+    "--assemble",
+    "--preprocess",
+    "--dependencies",
+    "--user-dependencies",
+    "--version",
+];
+
+/// A header among the inputs is precompiled, and gives nothing to link.
+const HEADERS: &[&str] = &["h", "hh", "hpp", "hxx", "h++", "H"];
+
+/// What autoconf, CMake and Meson call the programs with which they try a compiler out.
+const PROBES: &[&str] = &["conftest", "cmTC_", "CompilerId.", "meson-private", "sanitycheck"];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Language {
@@ -59,37 +100,55 @@ pub(super) struct Invocation {
     pub(super) prebuilt: Vec<PathBuf>,
     pub(super) output: PathBuf,
     pub(super) links: bool,
+    /// It makes a library or a build system's probe, which need not have the program's functions.
+    pub(super) is_auxiliary: bool,
 }
 
 impl Invocation {
     pub(super) fn read(args: &[OsString]) -> Self {
         let (mut sources, mut prebuilt, mut output) = (Vec::new(), Vec::new(), PathBuf::from("a.out"));
-        let (mut forced, mut stops) = (None, false);
+        let (mut forced, mut stops, mut is_auxiliary, mut for_linker) = (None, false, false, Vec::new());
+        let args = response::expand(args);
         let mut args = args.iter().map(OsString::as_os_str);
         while let Some(arg) = args.next() {
-            let text = arg.to_str().unwrap_or_default();
-            let mut value =
-                || if text.len() > 2 { OsStr::new(&text[2..]) } else { args.next().unwrap_or_default() };
-            if text.starts_with("-o") {
-                output = value().into();
-            } else if text.starts_with("-x") {
-                forced = match value().to_str() {
-                    Some("c") => Some(Language::C),
-                    Some("c++") => Some(Language::Cxx),
-                    _ => None,
-                };
+            let (text, path) = (arg.to_str().unwrap_or_default(), Path::new(arg));
+            if let Some(value) = value_of(["--output", "-o"], arg, &mut args) {
+                output = value.into();
+            } else if let Some(value) = value_of(["--language", "-x"], arg, &mut args) {
+                forced = value.to_str().filter(|language| *language != "none");
+            } else if let Some(list) = arg.as_bytes().strip_prefix(b"-Wl,") {
+                for_linker.extend(list.split(|&byte| byte == b',').map(OsStr::from_bytes));
+            } else if text == "-Xlinker" {
+                for_linker.extend(args.next());
             } else if WITH_VALUE.contains(&text) {
                 args.next();
-            } else if text.starts_with('-') && text != "-" {
+            } else if arg.as_bytes().starts_with(b"-") && text != "-" {
                 stops |= STOP_BEFORE_LINKING.contains(&text);
-            } else if let Some(language) = forced.or(Language::of(Path::new(arg))) {
-                sources.push(language);
+                is_auxiliary |= text == "-shared";
             } else {
-                prebuilt.push(PathBuf::from(arg));
+                is_auxiliary |= is_probe(path);
+                let is_header =
+                    path.extension().is_some_and(|found| HEADERS.iter().any(|known| found == *known));
+                match (forced, Language::of(path)) {
+                    (Some("c"), _) => sources.push(Language::C),
+                    (Some("c++"), _) => sources.push(Language::Cxx),
+                    (Some(other), _) if other.ends_with("header") => {}
+                    (None, Some(language)) => sources.push(language),
+                    (None, None) if is_header => {}
+                    _ => prebuilt.push(path.to_owned()),
+                }
             }
         }
+        // The linker obeys the last `-o`, and gets the driver's first.
+        let mut for_linker = for_linker.into_iter();
+        while let Some(arg) = for_linker.next() {
+            let is_other = arg.as_bytes().starts_with(b"-of") || arg.as_bytes().starts_with(b"-or");
+            output = value_of(["--output", "-o"], arg, &mut for_linker)
+                .filter(|_| !is_other)
+                .map_or(output, PathBuf::from);
+        }
         let links = !stops && sources.len() + prebuilt.len() > 0;
-        Self { sources, prebuilt, output, links }
+        Self { is_auxiliary: is_auxiliary || is_probe(&output), sources, prebuilt, output, links }
     }
 
     pub(super) fn has_c_source(&self) -> bool {
@@ -105,6 +164,23 @@ impl Invocation {
         };
         self.sources.contains(&Language::Cxx) || self.prebuilt.iter().any(mangled)
     }
+}
+
+/// The value of an option, which is attached to `arg` or else the next of the `rest`.
+fn value_of<'a>(
+    [long, short]: [&str; 2],
+    arg: &'a OsStr,
+    rest: &mut impl Iterator<Item = &'a OsStr>,
+) -> Option<&'a OsStr> {
+    if arg == long || arg == short {
+        return rest.next();
+    }
+    let after = |start: &str| arg.as_bytes().strip_prefix(start.as_bytes());
+    after(&format!("{long}=")).or_else(|| after(short)).map(OsStr::from_bytes)
+}
+
+fn is_probe(path: &Path) -> bool {
+    PROBES.iter().any(|name| contains(path.as_os_str().as_bytes(), name.as_bytes()))
 }
 
 pub(super) fn contains(bytes: &[u8], part: &[u8]) -> bool {
@@ -127,14 +203,28 @@ mod tests {
             prebuilt: vec!["util.o".into()],
             output: "sim.cc".into(),
             links: true,
+            is_auxiliary: false,
         };
         assert_eq!(invocation, expected);
     }
 
     #[test]
     fn only_a_command_with_inputs_and_no_stop_links() {
-        assert!(["-c a.c", "-E a.c", "--version", "-v"].iter().all(|line| !read(line).links));
+        assert!(
+            ["-c a.c", "-E a.c", "--version", "-v", "a.h", "-x c++-header a", "--compile a.c"]
+                .iter()
+                .all(|line| !read(line).links)
+        );
         assert!(["a.o", "-MD a.c", "-xc -"].iter().all(|line| read(line).links));
+    }
+
+    #[test]
+    fn the_output_is_found_however_it_is_spelt() {
+        for option in
+            ["-osim", "--output sim", "--output=sim", "-Wl,-O1,-o,sim -o other", "-Xlinker -o -Xlinker sim"]
+        {
+            assert_eq!(read(&format!("a.c {option}")).output, Path::new("sim"), "{option}");
+        }
     }
 
     #[test]

@@ -10,6 +10,7 @@ use crate::program::cache;
 /// The parts of the library, each a source file and an archive of its own.
 pub const EMIT: &str = "smc_emit";
 pub(super) const PREEMPT: &str = "smc_preempt";
+pub(super) const GUIDE: &str = "smc_guide";
 pub(super) const UNIFORM: &str = "smc_replace";
 
 pub const HEADER: &str = "smc_emit.h";
@@ -20,6 +21,7 @@ pub(super) const PREEMPT_SPECS: &str = "preempt.specs";
 const SOURCES: &[(&str, &str)] = &[
     (HEADER, include_str!("../../../../instrument-c/smc_emit.h")),
     ("smc_emit.c", include_str!("../../../../instrument-c/smc_emit.c")),
+    ("smc_guide.c", include_str!("../../../../instrument-c/smc_guide.c")),
     ("smc_preempt.c", include_str!("../../../../instrument-c/smc_preempt.c")),
     ("smc_replace.c", include_str!("../../../../instrument-c/smc_replace.c")),
     (PREEMPT_SPECS, "*cc1:\n+ -fsanitize=thread\n"),

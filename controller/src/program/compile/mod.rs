@@ -2,6 +2,7 @@
 
 mod invocation;
 pub mod library;
+mod response;
 mod tool;
 mod uniform;
 
@@ -32,15 +33,20 @@ pub struct Instrumentation {
     /// Let threads switch at every memory access, so that data races are explored
     #[arg(long, help_heading = HEADING)]
     pub preempt: bool,
+
+    /// Record the operands of comparisons and the visits to branches, so that they can steer
+    #[arg(long, help_heading = HEADING)]
+    pub guide: bool,
 }
 
 /// Runs the compiler on `args`, letting it speak for itself.
 pub fn cc(args: &[OsString], instrumentation: &Instrumentation) -> Result<ExitStatus, Error> {
     let invocation = Invocation::read(args);
     let (tool, mut command) = command(args, &invocation, instrumentation)?;
+    let before = uniform::stamp(&invocation.output);
     let status = command.status().map_err(|error| tool.missing(error))?;
     if status.success() && invocation.links {
-        uniform::replace(&instrumentation.uniform, &invocation)?;
+        uniform::replace(&instrumentation.uniform, &invocation, before)?;
     }
     Ok(status)
 }
@@ -88,7 +94,7 @@ pub(super) fn source_file(
             String::from_utf8_lossy(&result.stderr).trim_end()
         )));
     }
-    uniform::replace(&instrumentation.uniform, &invocation)?;
+    uniform::replace(&instrumentation.uniform, &invocation, None)?;
     cache::file(&name, &fs::read(&output).context(|| format!("the compiler made no {name}"))?)
 }
 
@@ -115,11 +121,17 @@ fn command(
             command.arg(joined("-specs=", sources.join(library::PREEMPT_SPECS), ""));
         }
     }
+    command.args(instrumentation.guide.then_some("-fsanitize-coverage=trace-cmp,trace-pc"));
     if replaces {
         command.args(uniform::compiler_flags(tool.identity()?.contains("clang")));
     }
     if invocation.links {
-        let parts = [(preempt, library::PREEMPT), (replaces, library::UNIFORM), (true, library::EMIT)];
+        let parts = [
+            (preempt, library::PREEMPT),
+            (replaces, library::UNIFORM),
+            (instrumentation.guide, library::GUIDE),
+            (true, library::EMIT),
+        ];
         for (_, part) in parts.into_iter().filter(|(wanted, _)| *wanted) {
             command.arg(joined("-L", library::archive(part)?, "")).arg(format!("-l:lib{part}.a"));
         }

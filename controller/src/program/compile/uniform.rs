@@ -5,10 +5,11 @@
 //! with a jump. That catches all its callers, whether it is static, a method or called by pointer.
 
 use std::fs;
+use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 
 use fcssc_engine::Warning;
-use fcssc_engine::launch::Scalar;
+use fcssc_engine::system::launch::Scalar;
 
 use super::invocation::{Invocation, contains};
 use crate::error::{Context, Error};
@@ -46,13 +47,27 @@ pub(in crate::program) fn has_replaced_generator(elf: &Elf<'_>) -> bool {
     elf.mentions(AS_DOUBLE)
 }
 
-/// Patches the linked program. On failure it is removed, so that no build goes on with it.
-pub(super) fn replace(functions: &[Typed], invocation: &Invocation) -> Result<(), Error> {
+/// Changes whenever the file is written.
+pub(super) fn stamp(path: &Path) -> Option<[i64; 2]> {
+    fs::metadata(path).ok().map(|file| [file.ctime(), file.ctime_nsec()])
+}
+
+/// Patches the linked program, whose path had the stamp `before`. On failure it is removed, so that
+/// no build goes on with it.
+pub(super) fn replace(
+    functions: &[Typed],
+    invocation: &Invocation,
+    before: Option<[i64; 2]>,
+) -> Result<(), Error> {
     let output = &invocation.output;
-    if functions.is_empty() || !output.is_file() {
+    if functions.is_empty() || output.exists() && !output.is_file() {
         return Ok(());
+    } else if stamp(output).is_none_or(|after| Some(after) == before) {
+        let message =
+            format!("--uniform: the compiler wrote no {}; name the program with -o", output.display());
+        return if invocation.is_auxiliary { Ok(()) } else { Err(Error::new(message)) };
     }
-    patch(functions, output).inspect_err(|_| drop(fs::remove_file(output)))?;
+    patch(functions, invocation).inspect_err(|_| drop(fs::remove_file(output)))?;
     for function in functions {
         for object in invocation.prebuilt.iter().filter(|object| may_hide_copies(object, function)) {
             let message = format!(
@@ -67,11 +82,14 @@ pub(super) fn replace(functions: &[Typed], invocation: &Invocation) -> Result<()
     Ok(())
 }
 
-fn patch(functions: &[Typed], output: &Path) -> Result<(), Error> {
+fn patch(functions: &[Typed], invocation: &Invocation) -> Result<(), Error> {
+    let output = &invocation.output;
     let original = fs::read(output).context(|| format!("cannot read {}", output.display()))?;
     let elf = Elf::parse(&original).ok_or_else(|| Error::new("--uniform works only on x86-64 programs"))?;
     let mut patched = original.clone();
-    for function in functions {
+    let is_defined =
+        |function: &&Typed| elf.named(&function.name).iter().any(|symbol| symbol.kind == Kind::Function);
+    for function in functions.iter().filter(|function| !invocation.is_auxiliary || is_defined(function)) {
         let jumps =
             jumps(&elf, function).map_err(|reason| Error::new(format!("--uniform {function}: {reason}")))?;
         for (offset, jump) in jumps {

@@ -5,12 +5,12 @@ use gimli::{AttributeValue, DwAt, EndianSlice, LittleEndian, UnitOffset};
 
 use super::{Elf, Kind, Symbol};
 
-type Bytes<'data> = EndianSlice<'data, LittleEndian>;
-type Unit<'a, 'data> = gimli::UnitRef<'a, Bytes<'data>>;
-type Entry<'data> = gimli::DebuggingInformationEntry<Bytes<'data>>;
+pub(super) type Bytes<'data> = EndianSlice<'data, LittleEndian>;
+pub(super) type Unit<'a, 'data> = gimli::UnitRef<'a, Bytes<'data>>;
+pub(super) type Entry<'data> = gimli::DebuggingInformationEntry<Bytes<'data>>;
 
 /// More links in one chain of references than any sound file has.
-const MAX_LINKS: usize = 32;
+pub(super) const MAX_LINKS: usize = 32;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Type {
@@ -29,14 +29,10 @@ pub struct Declaration {
     pub inlined: bool,
 }
 
-impl Elf<'_> {
+impl<'data> Elf<'data> {
     /// `None` if the symbol was compiled without `-g`.
     pub fn declaration(&self, symbol: &Symbol<'_>) -> Option<Declaration> {
-        let section = |id: gimli::SectionId| Bytes::new(self.section(id.name()).unwrap_or(&[]), LittleEndian);
-        let dwarf = gimli::Dwarf::load(|id| Ok::<_, ()>(section(id))).ok()?;
-        dwarf.units().map_while(Result::ok).find_map(|header| {
-            let unit = dwarf.unit(header).ok()?;
-            let unit = unit.unit_ref(&dwarf);
+        self.find_in_units(|unit| {
             let mut entries = unit.entries();
             while let Some(entry) = entries.next_dfs().ok()? {
                 if defines(unit, entry, symbol).unwrap_or(false) {
@@ -45,6 +41,13 @@ impl Elf<'_> {
             }
             None
         })
+    }
+
+    /// The first thing that `find` finds in a compilation unit.
+    pub(super) fn find_in_units<T>(&self, find: impl Fn(Unit<'_, 'data>) -> Option<T>) -> Option<T> {
+        let section = |id: gimli::SectionId| Bytes::new(self.section(id.name()).unwrap_or(&[]), LittleEndian);
+        let dwarf = gimli::Dwarf::load(|id| Ok::<_, ()>(section(id))).ok()?;
+        dwarf.units().map_while(Result::ok).find_map(|header| find(dwarf.unit(header).ok()?.unit_ref(&dwarf)))
     }
 }
 
@@ -115,7 +118,7 @@ fn type_of<'data>(unit: Unit<'_, 'data>, entry: &Entry<'data>) -> Option<Type> {
     Some(Type::Other)
 }
 
-fn reference(entry: &Entry<'_>, attribute: DwAt) -> Option<UnitOffset> {
+pub(super) fn reference(entry: &Entry<'_>, attribute: DwAt) -> Option<UnitOffset> {
     match entry.attr_value(attribute)? {
         AttributeValue::UnitRef(offset) => Some(offset),
         _ => None,

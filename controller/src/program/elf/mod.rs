@@ -1,6 +1,7 @@
 //! What an executable's own tables tell about it.
 
 mod debug_info;
+mod labels;
 mod names;
 
 pub use debug_info::Type;
@@ -78,6 +79,10 @@ impl<'data> Elf<'data> {
 
     pub fn section(&self, name: &str) -> Option<&'data [u8]> {
         self.file.section_by_name(name)?.data().ok()
+    }
+
+    pub fn is_rust(&self) -> bool {
+        self.section(".comment").is_some_and(|notes| String::from_utf8_lossy(notes).contains("rustc version"))
     }
 
     /// The path of the dynamic loader, which a static program does not have.

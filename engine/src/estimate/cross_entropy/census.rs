@@ -8,10 +8,10 @@ use serde::{Deserialize, Serialize};
 
 use super::sampler::Sampler;
 use super::trial::{Observation, Study, Trial};
-use crate::chance::{Context, Law, RARE, Record, TiltedSite};
 use crate::job::{Halt, Workers};
-use crate::logic::Goal;
+use crate::query::Goal;
 use crate::score::Score;
+use crate::system::chance::{Context, Law, RARE, Record, TiltedSite};
 
 /// A survey ends after so many plain runs, or so much effort.
 const SURVEY_RUNS: u64 = 128;
@@ -108,26 +108,4 @@ pub(super) fn survey(workers: &mut dyn Workers, goal: &Goal, seed: u64) -> Resul
         if effort < SURVEY_EFFORT { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
     })?;
     Ok(observations)
-}
-
-/// A named draw with outcomes so rare that plain runs and splitting would hardly ever see them.
-#[derive(Clone, Debug, PartialEq)]
-pub struct Neglected {
-    pub site: String,
-    /// How many such outcomes a run has on average; if small, the probability that it has one.
-    pub probability: f64,
-}
-
-/// The draws with outcomes below [`crate::chance::NEGLECTED`], from a few plain runs; likeliest first.
-pub fn neglected_draws(workers: &mut dyn Workers, goal: &Goal, seed: u64) -> Result<Vec<Neglected>, Halt> {
-    let observations = survey(workers, goal, seed)?;
-    let sites = totals(&observations).into_iter().filter(|(_, (_, total))| total.neglected > 0.0);
-    let mut neglected: Vec<_> = sites
-        .map(|((name, _), (_, total))| Neglected {
-            site: name.to_owned(),
-            probability: total.neglected / observations.len() as f64,
-        })
-        .collect();
-    neglected.sort_by(|a, b| b.probability.total_cmp(&a.probability));
-    Ok(neglected)
 }

@@ -5,7 +5,7 @@
 //! that it replaces.
 
 use super::census::Census;
-use crate::chance::{Context, Law, Proposal, Record, SiteTilt, Tail, Tilt};
+use crate::system::chance::{Context, Law, Record, SiteTilt, Tail, Tilt, Tilting};
 
 /// How much of the site's usual tilt stays in the tilt of a phase. A phase in which few runs
 /// happened to need a draw would otherwise lose it for good.
@@ -22,7 +22,7 @@ pub(super) struct Run(pub Vec<(usize, Law, Context, Record)>);
 
 impl Run {
     /// The logarithm of how much likelier `proposal` makes this run.
-    pub fn log_ratio(&self, proposal: &Proposal) -> f64 {
+    pub fn log_ratio(&self, proposal: &Tilting) -> f64 {
         self.0
             .iter()
             .map(|(place, law, context, record)| log_ratio(proposal.tilt(*place, *context), *law, record))
@@ -48,7 +48,7 @@ impl Pool {
 }
 
 /// Each weight says how many independent runs its run is worth.
-pub(super) fn fit(census: &Census, runs: &[Run], weights: &[f64]) -> Proposal {
+pub(super) fn fit(census: &Census, runs: &[Run], weights: &[f64]) -> Tilting {
     let mut pools = vec![Pool::default(); census.sites.len() * Context::COUNT];
     for (run, &weight) in runs.iter().zip(weights).filter(|(_, weight)| **weight > 1e-6) {
         for (place, _, context, record) in &run.0 {
@@ -57,7 +57,7 @@ pub(super) fn fit(census: &Census, runs: &[Run], weights: &[f64]) -> Proposal {
             pool.runs += weight;
         }
     }
-    Proposal(
+    Tilting(
         census
             .sites
             .iter()

@@ -18,14 +18,13 @@ mod trial;
 
 use serde::{Deserialize, Serialize};
 
-pub use census::{Neglected, neglected_draws};
 pub use search::GaveUp;
 pub use summary::LearnedTilt;
 
 use super::{Profile, Tally};
 use crate::job::wire::Kind;
 use crate::job::{Halt, Job, Workers, batch_effort};
-use crate::logic::{Goal, Judge, Outcome};
+use crate::query::{Goal, Judge, Outcome};
 use crate::score::Score;
 use crate::{Fault, Rng, System, Warning, derive_seed};
 use sampler::{Mixture, Sampler};

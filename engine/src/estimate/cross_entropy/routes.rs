@@ -11,7 +11,7 @@ use super::census::Census;
 use super::fit::{FEWEST_RUNS, Run, fit};
 use super::sampler::{Route, Sampler, log_of_mix};
 use super::trial::Observation;
-use crate::chance::Tilt;
+use crate::system::chance::Tilt;
 
 const MAX_ROUTES: usize = 6;
 const ITERATIONS: usize = 4;

@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 
 use super::census::Census;
 use super::scout::scout;
-use crate::chance::{Proposal, Tilts};
+use crate::system::chance::{Tilting, Tilts};
 use crate::{Change, Fault, Recipe, Rng, System};
 
 const PLAIN_SHARE: f64 = 0.02;
@@ -21,7 +21,7 @@ const HEDGE_SHARE: f64 = 0.2;
 pub(super) struct Route {
     /// The part of the probability that goes this way.
     pub share: f64,
-    pub proposal: Arc<Proposal>,
+    pub proposal: Arc<Tilting>,
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -29,7 +29,7 @@ pub(super) struct Sampler {
     pub census: Census,
     pub routes: Vec<Route>,
     /// With several routes, one proposal fitted to them all, for what falls between them.
-    pub hedge: Option<Arc<Proposal>>,
+    pub hedge: Option<Arc<Tilting>>,
     /// The share of runs that follow a scout.
     pub scouting: f64,
 }

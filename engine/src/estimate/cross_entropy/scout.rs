@@ -3,7 +3,7 @@
 use super::census::{Census, Habit, is_rare};
 use super::sampler::Route;
 use crate::Rng;
-use crate::chance::{Context, Law, Proposal, SiteTilt, Tail, Tilt};
+use crate::system::chance::{Context, Law, SiteTilt, Tail, Tilt, Tilting};
 
 /// The two kinds of bad luck.
 #[derive(Clone, Copy, PartialEq)]
@@ -15,7 +15,7 @@ enum Luck {
 }
 
 /// Varies plain runs, or one of the routes.
-pub(super) fn scout(census: &Census, routes: &[Route], rng: &mut Rng) -> Proposal {
+pub(super) fn scout(census: &Census, routes: &[Route], rng: &mut Rng) -> Tilting {
     let base = routes.get(rng.below(2 * routes.len())).map(|route| &*route.proposal);
     let mut proposal = base.cloned().unwrap_or_default();
     proposal.0.resize(census.sites.len(), SiteTilt::default());
@@ -60,7 +60,7 @@ fn vary(site: &mut SiteTilt, change: impl Fn(&Tilt) -> Tilt) {
     site.exceptions.iter_mut().flatten().chain([&mut site.usual]).for_each(|tilt| *tilt = change(tilt));
 }
 
-fn shock(proposal: &mut Proposal, targets: &[Target<'_>], rng: &mut Rng) {
+fn shock(proposal: &mut Tilting, targets: &[Target<'_>], rng: &mut Rng) {
     let draws: f64 = targets.iter().map(|target| target.habit.draws).sum();
     let usual_rate =
         if rng.uniform() < 0.1 { between(0.05, 0.9, rng) } else { (between(0.5, 8.0, rng) / draws).min(0.6) };
@@ -92,7 +92,7 @@ fn shock(proposal: &mut Proposal, targets: &[Target<'_>], rng: &mut Rng) {
     }
 }
 
-fn drift(proposal: &mut Proposal, targets: &[Target<'_>], rng: &mut Rng) {
+fn drift(proposal: &mut Tilting, targets: &[Target<'_>], rng: &mut Rng) {
     // In standard deviations of a sum over the draws of all sites, or of each site alone.
     let strength = between(1.0, 16.0, rng);
     let draws = (rng.uniform() < 0.5).then(|| targets.iter().map(|target| target.habit.draws).sum::<f64>());

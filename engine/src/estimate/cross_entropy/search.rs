@@ -10,7 +10,7 @@ use super::trial::{Attempt, Observation, Study, Trial};
 use crate::derive_seed;
 use crate::estimate::{Level, Profile};
 use crate::job::{Halt, Workers};
-use crate::logic::Goal;
+use crate::query::Goal;
 use crate::score::Score;
 
 const MAX_ROUNDS: u64 = 80;

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::sampler::Sampler;
-use crate::chance::{Context, Law, Tilt, TiltedSite};
+use crate::system::chance::{Context, Law, Tilt, TiltedSite};
 
 /// How one site is drawn on one route to the goal.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

@@ -5,8 +5,8 @@ use std::ops::ControlFlow;
 use super::*;
 use crate::Symbol;
 use crate::job::Local;
-use crate::logic::Formula;
-use crate::machine::{Context, Machine};
+use crate::query::Formula;
+use crate::system::machine::{Context, Machine};
 
 /// The probability that a standard normal exceeds 6.
 const SIX_SIGMA: f64 = 9.865876e-10;
@@ -153,17 +153,4 @@ fn warns_when_one_run_carries_the_estimate() {
     let mut tally = Tally::default();
     (0..500).map(|_| 1e-9).chain([1e-6]).for_each(|weight| tally.add(weight, 0.0));
     assert_eq!(sampler.unwrap().warning(&tally).unwrap().code, "degenerate-weights");
-}
-
-#[test]
-fn lists_the_draws_that_splitting_would_neglect() {
-    let program = |context: &mut Context<'_>| {
-        let failed = coin(context, "rare", 1e-7) & coin(context, "common", 0.01);
-        report(context, failed)
-    };
-    let workers = &mut Local::new(Machine::new(program), u64::MAX);
-    let found = neglected_draws(workers, &goal("F<=50 fail"), 1).unwrap();
-    assert!(
-        matches!(&found[..], [Neglected { site, probability }] if site == "rare" && (probability / 5e-6 - 1.0).abs() < 1e-9)
-    );
 }

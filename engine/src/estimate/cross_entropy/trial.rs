@@ -4,10 +4,10 @@
 use serde::{Deserialize, Serialize};
 
 use super::sampler::{Mixture, Sampler};
-use crate::chance::{Context, Law, Record};
 use crate::job::Job;
-use crate::logic::Goal;
+use crate::query::Goal;
 use crate::score::{Score, Walker};
+use crate::system::chance::{Context, Law, Record};
 use crate::{Fault, System, derive_seed};
 
 /// A round has few runs, so it changes its scout more often than estimating does.

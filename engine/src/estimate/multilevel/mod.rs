@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use super::{Profile, Tally};
 use crate::job::wire::Kind;
 use crate::job::{Halt, Job, Workers};
-use crate::logic::Goal;
+use crate::query::Goal;
 use crate::score::Score;
 use crate::{Fault, System};
 use population::{Population, Stage};

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use super::population::{Population, Repeat, Stage};
 use crate::estimate::{Level, Profile, Tally};
 use crate::job::{Halt, Job, Workers};
-use crate::logic::Goal;
+use crate::query::Goal;
 use crate::score::Score;
 use crate::{Fault, System, derive_seed};
 

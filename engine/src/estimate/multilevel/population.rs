@@ -14,7 +14,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::estimate::Tally;
 use crate::job::batch_effort;
-use crate::logic::{Goal, Outcome};
+use crate::query::{Goal, Outcome};
 use crate::score::{Score, Walker};
 use crate::{Change, Checkpoint, Fault, Rng, System, derive_seed};
 

@@ -5,9 +5,9 @@ use std::ops::ControlFlow;
 use super::*;
 use crate::hmm::FilterKind;
 use crate::job::Local;
-use crate::logic::{Expression, Formula, Judge, Outcome};
-use crate::machine::Machine;
+use crate::query::{Expression, Formula, Judge, Outcome};
 use crate::score::HmmScore;
+use crate::system::machine::Machine;
 
 fn goal(text: &str) -> Goal {
     Goal::new(Formula::parse(text).unwrap())

@@ -12,41 +12,17 @@
 
 mod pace;
 
-use super::emphasis::Emphasis;
-use super::features::Features;
-use super::forest::{Forest, Node, START};
-use super::leap::Leap;
-use super::network::Network;
-use super::points::{Points, Target, thin};
-use super::rough;
-use super::score::{LOWEST, LearnedScore, bounded};
-use super::senses::Senses;
 use crate::Rng;
-
-/// The most that one node counts, where a state of a well steered swarm counts about 1.
-const MAX_WEIGHT: f64 = 8.0;
-/// The most that a node counts by its lift.
-const MAX_LIFTED: f64 = 0.5;
-/// Nodes that count less are left out.
-const NEGLIGIBLE: f64 = 1e-3;
-/// Below this flow, nodes count for more than their flow, for what they say of the slopes.
-const FAINT: f64 = 0.1;
-/// A node's score vouches for at most this many times its parent's chance or its own return; less
-/// if no stretch has left it. Otherwise one wild prediction would lift all that comes before it.
-const UNPROVEN_GAIN: f64 = 20.0;
-const UNTRIED_GAIN: f64 = 3.0;
-/// The steps in which a new network, and an earlier one, catch up with the present scores; a sample
-/// of this size is enough for that.
-const COLD_STEPS: usize = 10;
-const WARM_STEPS: usize = 2;
-const CATCH_UP_SAMPLE: usize = 3000;
-/// The steps on all nodes. In the first few the returns are held, so that where the sample left the
-/// network too hopeful, it is set right before others inherit that.
-const COLD_SWEEPS: usize = 24;
-const WARM_SWEEPS: usize = 9;
-const HELD_SWEEPS: usize = 2;
-/// A sweep carries news of the goal about this far back, as a log, so a very rare event needs more.
-const DEPTH_PER_SWEEP: f64 = 6.0;
+use crate::features::FeatureSet;
+use crate::learn::genealogy::{Genealogy, Node, START};
+use crate::network::points::{Points, Target, thin};
+use crate::network::rough;
+use crate::network::{Network, poisson_step};
+use crate::score::learned::emphasis::Emphasis;
+use crate::score::learned::encoding::Encoding;
+use crate::score::learned::jump::Jump;
+use crate::score::learned::{LOWEST, LearnedScore, bounded};
+use crate::settings::fit::*;
 
 /// The weight of a node's score against its return, after a stretch that changed the score by
 /// `change`. Returns pass through quiet stretches, and give way to the score after wild ones.
@@ -59,27 +35,15 @@ fn boosted(flow: f64) -> f64 {
     if flow < FAINT { (FAINT * flow).sqrt() } else { flow }
 }
 
-/// The weight and the change of the log that take `expected` toward `found` under Poisson's loss.
-/// Downward it is Newton's step; upward that would overshoot, so the secant takes its place.
-pub(super) fn poisson_step(expected: f64, found: f64) -> (f64, f64) {
-    let excess = found / expected - 1.0;
-    if excess > 1e-6 {
-        let step = rough::log(found / expected);
-        ((found - expected) / step, step)
-    } else {
-        (expected, excess)
-    }
-}
-
-/// The nodes of all forests, in order, with their present scores.
-pub(super) struct Lesson<'a> {
-    forests: &'a [Forest],
+/// The nodes of all genealogies, in order, with their present scores.
+pub(super) struct Fit<'a> {
+    genealogies: &'a [Genealogy],
     nodes: Vec<&'a Node>,
-    /// Each node's parent; `None` for the start of a forest.
+    /// Each node's parent; `None` for the start of a genealogy.
     parents: Vec<Option<usize>>,
     /// What turns each node's chance into its flow.
     masses: Vec<f64>,
-    /// Each node's own lift or its forest's, whichever is greater.
+    /// Each node's own lift or its genealogy's, whichever is greater.
     lifts: Vec<f64>,
     scores: Vec<f64>,
     chances: Vec<f64>,
@@ -87,26 +51,26 @@ pub(super) struct Lesson<'a> {
     start: f64,
 }
 
-impl<'a> Lesson<'a> {
+impl<'a> Fit<'a> {
     /// `answer` is a rough one, and `scores` a first guess for each node.
-    fn new(forests: &'a [Forest], answer: f64, scores: Vec<f64>) -> Self {
+    fn new(genealogies: &'a [Genealogy], answer: f64, scores: Vec<f64>) -> Self {
         let (mut nodes, mut parents, mut masses, mut lifts) =
             (Vec::new(), Vec::new(), Vec::new(), Vec::new());
-        for forest in forests {
+        for genealogy in genealogies {
             let first = nodes.len();
             let parent =
                 |(place, node): (u32, &Node)| (place != START).then_some(first + node.parent as usize);
-            parents.extend((START..).zip(&forest.nodes).map(parent));
-            // A lucky forest knows no more than its size allows.
-            let unit = forest.worth / answer.max(forest.probability / 2.0);
-            masses.extend(forest.nodes.iter().map(|node| unit * node.weight));
-            nodes.extend(&forest.nodes);
-            let lift = forest.lift(answer);
-            lifts.extend(forest.nodes.iter().map(|node| node.lift.max(lift)));
+            parents.extend((START..).zip(&genealogy.nodes).map(parent));
+            // A lucky genealogy knows no more than its size allows.
+            let unit = genealogy.worth / answer.max(genealogy.probability / 2.0);
+            masses.extend(genealogy.nodes.iter().map(|node| unit * node.weight));
+            nodes.extend(&genealogy.nodes);
+            let lift = genealogy.lift(answer);
+            lifts.extend(genealogy.nodes.iter().map(|node| node.lift.max(lift)));
         }
         let chances = scores.iter().map(|&score| rough::exp(score)).collect();
-        let mut lesson = Self {
-            forests,
+        let mut fit = Self {
+            genealogies,
             nodes,
             parents,
             masses,
@@ -116,44 +80,49 @@ impl<'a> Lesson<'a> {
             returns: Vec::new(),
             start: libm::log(answer),
         };
-        lesson.look_ahead();
-        lesson
+        fit.look_ahead();
+        fit
     }
 
-    /// Starts from the guess that the states of a successful forest carry equal parts of its result.
-    pub fn afresh(forests: &'a [Forest], answer: f64) -> Self {
-        let guess = |forest: &Forest, node: &Node| {
+    /// Starts from the guess that the states of a successful genealogy carry equal parts of its result.
+    pub fn afresh(genealogies: &'a [Genealogy], answer: f64) -> Self {
+        let guess = |genealogy: &Genealogy, node: &Node| {
             let own = if node.stretches == 0 {
                 0.0
             } else {
-                forest.probability / (3.0 * forest.worth * node.weight)
+                genealogy.probability / (3.0 * genealogy.worth * node.weight)
             };
             libm::log(own.max(answer).min(1.0))
         };
         Self::new(
-            forests,
+            genealogies,
             answer,
-            forests
+            genealogies
                 .iter()
-                .flat_map(|forest| forest.nodes.iter().map(move |node| guess(forest, node)))
+                .flat_map(|genealogy| genealogy.nodes.iter().map(move |node| guess(genealogy, node)))
                 .collect(),
         )
     }
 
     /// Starts from the predictions of an earlier score.
-    pub fn after(forests: &'a [Forest], answer: f64, earlier: &LearnedScore) -> Self {
-        let points = earlier.features.points(forests);
-        Self::new(forests, answer, earlier.network.values(&points).into_iter().map(bounded).collect())
+    pub fn after(genealogies: &'a [Genealogy], answer: f64, earlier: &LearnedScore) -> Self {
+        let points = earlier.encoding.points(genealogies);
+        Self::new(genealogies, answer, earlier.network.values(&points).into_iter().map(bounded).collect())
     }
 
     /// Fits a new network, or goes on from an `earlier` one.
-    pub fn fit(&mut self, senses: &Senses, earlier: Option<&LearnedScore>, rng: &mut Rng) -> LearnedScore {
+    pub fn fit(
+        &mut self,
+        features: &FeatureSet,
+        earlier: Option<&LearnedScore>,
+        rng: &mut Rng,
+    ) -> LearnedScore {
         let targets = self.targets();
-        let features = Features::choose(self.forests, &targets, earlier.map(|score| &score.features));
-        let points = features.points(self.forests);
+        let encoding = Encoding::choose(self.genealogies, &targets, earlier.map(|score| &score.encoding));
+        let points = encoding.points(self.genealogies);
         let (sample, mut damping) = (thin(&targets, CATCH_UP_SAMPLE), 1.0);
         let mut network = match earlier {
-            Some(earlier) => features.adapt(&earlier.network, &earlier.features),
+            Some(earlier) => encoding.adapt(&earlier.network, &earlier.encoding),
             None => {
                 let mut network = Network::new(points.width, self.start / 2.0, rng);
                 network.lean(&points, &sample);
@@ -173,16 +142,16 @@ impl<'a> Lesson<'a> {
         }
         self.adopt(&network, &points);
         self.look_ahead();
-        let (nodes, start) = self.turbulence();
+        let (nodes, start) = self.volatility();
         let emphasis = Emphasis::fit(&network, &points, &nodes, start);
-        let leap = Leap::fit(&network, &points, &self.gains());
+        let jump = Jump::fit(&network, &points, &self.gains());
         LearnedScore {
-            senses: senses.clone(),
-            features,
+            features: features.clone(),
+            encoding,
             network,
             start: self.start,
             emphasis,
-            leap,
+            jump,
             stride: self.stride(),
         }
     }
@@ -230,19 +199,21 @@ impl<'a> Lesson<'a> {
         let mut returns = vec![0.0; self.nodes.len()];
         let (mut flow, mut mass) = (0.0, 0.0);
         for (place, node) in self.nodes.iter().enumerate().rev() {
-            let mean = (returns[place] + f64::from(node.hits)) / f64::from(node.stretches.max(1));
+            let mean = (returns[place] + node.hit_ratios) / f64::from(node.stretches.max(1));
             returns[place] = mean;
             let Some(parent) = self.parents[place] else {
                 (flow, mass) = (flow + self.masses[place] * mean, mass + self.masses[place]);
                 continue;
             };
             let (earlier_score, earlier_chance) = self.outlook(parent);
+            // A leap is made because it gains about as much as its ratio loses.
+            let earlier_chance = earlier_chance / node.ratio.clamp(f64::MIN_POSITIVE, 1.0);
             let (gain, trust) = match node.stretches {
                 0 => (UNTRIED_GAIN, 1.0),
                 _ => (UNPROVEN_GAIN, trust(self.scores[place] - earlier_score)),
             };
             let claim = self.chances[place].min(gain * earlier_chance.max(mean));
-            returns[parent] += node.copies * (mean + trust * (claim - mean));
+            returns[parent] += node.copies * node.ratio * (mean + trust * (claim - mean));
         }
         (self.returns, self.start) = (returns, libm::log(flow / mass).max(LOWEST));
     }

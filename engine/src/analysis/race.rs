@@ -1,0 +1,72 @@
+//! Two samplers, side by side for a while, so that each checks the other.
+
+use std::ops::ControlFlow;
+
+use super::sampler::{Batch, Sampler};
+use super::target::CONTRADICTION;
+use crate::Recipe;
+use crate::estimate::{Profile, Tally};
+use crate::job::{Halt, Workers};
+use crate::learn::{Coverage, ScoreMap};
+use crate::settings::race::*;
+
+/// No estimate will reach the batches from this one on.
+const FIRST_BATCH: u64 = u64::MAX / 2;
+
+/// A sampler, and what to tell of it.
+pub(super) struct Candidate {
+    pub sampler: Sampler,
+    pub score: &'static str,
+    pub coverage: Coverage,
+    pub profile: Option<Profile>,
+    pub map: Option<ScoreMap>,
+    pub witness: Option<Recipe>,
+    /// That of preparing it.
+    pub effort: u64,
+}
+
+/// What a sampler gave in its trial.
+#[derive(Default)]
+pub(super) struct Trial {
+    pub tally: Tally,
+    pub effort: u64,
+}
+
+impl Trial {
+    pub fn of(sampler: &Sampler, effort: u64, workers: &mut dyn Workers) -> Result<Self, Halt> {
+        workers.announce("comparing methods");
+        let mut trial = Self::default();
+        workers.run(sampler, FIRST_BATCH.., |(batch, _)| {
+            let Batch::Trees(trees) = batch else { return ControlFlow::Break(()) };
+            trial.tally.merge(&trees.tally);
+            trial.effort += trees.effort;
+            let is_over = trial.effort >= effort || trial.tally.effective_hits() >= ENOUGH_HITS;
+            if is_over { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+        })?;
+        Ok(trial)
+    }
+
+    pub fn is_complete(&self) -> bool {
+        self.tally.effective_hits() >= ENOUGH_HITS
+    }
+
+    fn is_sound(&self) -> bool {
+        self.tally.effective_hits() >= FEWEST_HITS
+    }
+
+    /// What the probability has been shown to exceed.
+    pub fn least(&self) -> f64 {
+        self.tally.interval(CONTRADICTION)[0]
+    }
+
+    /// A sampler that misses a route looks sound and is too low, so the higher wins if they disagree.
+    pub fn beats(&self, other: &Self) -> bool {
+        let exceeds = |a: &Self, b: &Self| {
+            a.tally.effective_hits() >= FEWEST_HITS / 2.0
+                && a.tally.interval(0.9)[0]
+                    > if b.is_sound() { b.tally.interval(0.9)[1] } else { 2.0 * b.tally.mean() }
+        };
+        let speed = |trial: &Self| trial.tally.effective_hits() / trial.effort.max(1) as f64;
+        exceeds(self, other) || !exceeds(other, self) && speed(self) > speed(other)
+    }
+}

@@ -1,0 +1,159 @@
+//! The engine's side of a steered run, which is cloned along with the program.
+
+use crate::features::{FeatureSet, History, View};
+use crate::query::{Goal, Judge, Outcome};
+use crate::score::{self, Score};
+use crate::system::steering::{AFTER_LEAP, Effect, Leapt};
+use crate::{Change, Checkpoint, Fault, System};
+
+#[derive(Clone)]
+pub(crate) struct Path {
+    pub judge: Judge,
+    history: History,
+    /// A score of the user's choice.
+    given: Option<score::Tracker>,
+    /// That of steering on the whole run; but its ratio counts from [`Self::take_ratio`].
+    effect: Effect,
+    /// The proposal's row for the next draws.
+    row: usize,
+    score: f64,
+    /// The latest step had a leap.
+    leapt: bool,
+}
+
+impl Path {
+    /// The path before the first event.
+    pub fn new(
+        goal: &Goal,
+        features: &FeatureSet,
+        given: Option<&Score>,
+        system: &mut dyn System,
+    ) -> Result<Self, Fault> {
+        Ok(Self {
+            judge: Judge::new(goal, system)?,
+            history: History::new(features, system.names()),
+            given: given.map(|score| score.bind(system.names())).transpose()?,
+            effect: Effect::default(),
+            row: 0,
+            score: 0.0,
+            leapt: false,
+        })
+    }
+
+    #[inline]
+    pub fn step(&mut self, system: &mut dyn System) -> Result<Option<Outcome>, Fault> {
+        let outcome = self.judge.step(system)?;
+        let steering = system.steering();
+        if steering.is_on() {
+            let effect = steering.take_effect();
+            self.leapt = effect.rarest.is_some();
+            self.effect.extend(&effect);
+        }
+        if outcome.is_none() && !self.judge.is_hidden() {
+            self.history.observe(self.judge.event().symbol);
+            if let Some(given) = &mut self.given {
+                given.observe(self.judge.event(), system.values());
+            }
+        }
+        Ok(outcome)
+    }
+
+    /// Makes so many steps, or fewer if one has a leap, after which the outlook may be quite another.
+    #[inline]
+    pub fn stride(&mut self, steps: u32, system: &mut dyn System) -> Result<Option<Outcome>, Fault> {
+        for _ in 0..steps {
+            let outcome = self.step(system)?;
+            if outcome.is_some() || self.leapt {
+                return Ok(outcome);
+            }
+        }
+        Ok(None)
+    }
+
+    /// The likelihood ratio of the draws since the last call.
+    #[inline]
+    pub fn take_ratio(&mut self) -> f64 {
+        std::mem::replace(&mut self.effect.ratio, 1.0)
+    }
+
+    pub fn rarest_leap(&self) -> Option<Leapt> {
+        self.effect.rarest
+    }
+
+    /// The latest that it was rated with.
+    pub fn score(&self) -> f64 {
+        self.score
+    }
+
+    /// Chooses the proposal's row by the score, where the start has the score `start`. Row 0 is next to the goal.
+    #[inline]
+    pub fn rate(&mut self, score: f64, start: f64, system: &mut dyn System) {
+        let row = ((score / start * AFTER_LEAP as f64) as usize).min(AFTER_LEAP - 1);
+        self.score = score;
+        self.set_row(row, system);
+    }
+
+    #[inline]
+    pub fn set_row(&mut self, row: usize, system: &mut dyn System) {
+        if row != self.row {
+            self.row = row;
+            system.steering().set_row(row);
+        }
+    }
+
+    pub fn view<'a>(&'a self, system: &'a dyn System) -> View<'a> {
+        View {
+            judge: &self.judge,
+            history: &self.history,
+            values: system.values(),
+            marks: &self.effect.marks,
+        }
+    }
+
+    pub fn follows_distance(&self) -> bool {
+        matches!(self.given, Some(score::Tracker::Distance))
+    }
+
+    /// The value of the given score, or 0 without one.
+    pub fn given(&self, system: &dyn System) -> f64 {
+        self.given.as_ref().map_or(0.0, |given| given.value(&self.judge, system.values()))
+    }
+}
+
+/// A state from which any number of independent futures can be run.
+#[derive(Clone)]
+pub(crate) struct Fork {
+    pub path: Path,
+    /// `None` before the run has started.
+    checkpoint: Option<Checkpoint>,
+}
+
+impl Fork {
+    pub fn at_start(path: Path) -> Self {
+        Self { path, checkpoint: None }
+    }
+
+    pub fn here(path: &Path, system: &mut dyn System) -> Result<Self, Fault> {
+        Ok(Self { path: path.clone(), checkpoint: Some(system.save()?) })
+    }
+
+    /// Puts `system` into this state, with the future that `seed` gives.
+    pub fn branch(&self, seed: u64, system: &mut dyn System) -> Result<Path, Fault> {
+        if self.checkpoint.is_none() {
+            system.start(seed)?;
+            return self.resume(system);
+        }
+        let path = self.resume(system)?;
+        system.apply(&Change::Reseed(seed))?;
+        Ok(path)
+    }
+
+    /// Puts `system` into a state that was saved [`Self::here`], with the future that it had.
+    pub fn resume(&self, system: &mut dyn System) -> Result<Path, Fault> {
+        if let Some(checkpoint) = &self.checkpoint {
+            system.restore(checkpoint)?;
+        }
+        system.steering().set_row(self.path.row);
+        Ok(self.path.clone())
+    }
+}

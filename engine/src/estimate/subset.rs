@@ -1,0 +1,240 @@
+//! Subset simulation: splitting by Markov moves on a run's draws (Au and Beck, 2001).
+//!
+//! A whole run is a point, and its level is the best score that it reaches. So this needs no events on
+//! the way, and is not misled by state that the program hides. The levels are frozen, and each root
+//! grows a tree of its own (the generalised splitting of Botev and Kroese, 2012), which makes the trees
+//! independent and unbiased samples.
+//!
+//! No small move opens a rare branch, so the draws may also leap. A run then ranks lower by its
+//! likelihood ratio, and a hit is counted at the first level that it does not pass.
+
+use std::rc::Rc;
+
+use serde::{Deserialize, Serialize};
+
+use super::Trees;
+use super::path::Path;
+use crate::features::FeatureSet;
+use crate::job::{Job, batch_effort};
+use crate::query::{Goal, Outcome};
+use crate::score::Score;
+use crate::system::steering::{Leapt, Move, Point, Proposal, Tape};
+use crate::{Fault, Rng, Site, System, derive_seed};
+
+/// The log of the factor by which a likelihood ratio may fall short without costing a level.
+const SLACK: f64 = 0.5;
+/// The standard deviation of the log of a step.
+const SPREAD: f64 = 1.0;
+/// The events of a run during which the one that settles it is scored too.
+const EARLY_EVENTS: u64 = 2;
+
+/// A level, and how runs move within it.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Stage {
+    pub score: f64,
+    /// The log of the chance of reaching it.
+    pub log_probability: f64,
+    pub moves: Moves,
+}
+
+/// The moves that a chain chooses from. Sites may need steps of very different sizes.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Moves {
+    /// A fresh draw of a few coordinates, two kinds of step in all of them, and then both in each of the sites.
+    pub sizes: Vec<Move>,
+    pub sites: Vec<String>,
+}
+
+impl Default for Moves {
+    fn default() -> Self {
+        let step = |is_relative| Move { share: 1.0, step: 0.8, is_relative };
+        Self { sizes: vec![Move { share: 0.5, ..Move::FRESH }, step(false), step(true)], sites: Vec::new() }
+    }
+}
+
+impl Moves {
+    pub const REDRAW: usize = 0;
+    /// How many are not of one site.
+    const GENERAL: usize = 3;
+
+    pub fn add_site(&mut self, name: &str) {
+        self.sites.push(name.to_owned());
+        self.sizes.extend_from_within(Self::REDRAW + 1..Self::GENERAL);
+    }
+
+    pub fn choose(&self, rng: &mut Rng) -> usize {
+        let is_general = self.sites.len() < 2 || rng.below(2) == 0;
+        if is_general { rng.below(Self::GENERAL) } else { Self::GENERAL + rng.below(2 * self.sites.len()) }
+    }
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Subset {
+    pub(crate) goal: Goal,
+    pub(crate) score: Score,
+    /// In rising order, without the goal itself.
+    pub(crate) stages: Vec<Stage>,
+    /// The log of a rough answer.
+    pub(crate) log_probability: f64,
+    pub(crate) proposal: Proposal,
+    /// The moves from one state of a chain to the next.
+    pub(crate) thinning: usize,
+    pub(crate) seed: u64,
+}
+
+/// A whole run, as a function of its draws.
+#[derive(Clone)]
+pub(crate) struct Sample {
+    pub point: Rc<Point>,
+    /// That of the draws which are not steered.
+    seed: u64,
+    /// Its best score; infinite for a hit.
+    pub peak: f64,
+    pub events: u64,
+    outcome: Outcome,
+    ratio: f64,
+    leap: Option<Leapt>,
+}
+
+/// Makes whole runs from tapes.
+pub(crate) struct Player {
+    start: Path,
+    pub rng: Rng,
+}
+
+impl Player {
+    pub fn new(goal: &Goal, score: &Score, seed: u64, system: &mut dyn System) -> Result<Self, Fault> {
+        Ok(Self { start: Path::new(goal, &FeatureSet::default(), Some(score), system)?, rng: Rng::new(seed) })
+    }
+
+    pub fn fresh(&mut self, system: &mut dyn System) -> Result<Sample, Fault> {
+        let seed = self.rng.next_u64();
+        self.play(Rc::default(), seed, Move::FRESH, None, system)
+    }
+
+    /// A proposal for the next state of a Markov chain.
+    pub fn near(
+        &mut self,
+        from: &Sample,
+        moves: &Moves,
+        kind: usize,
+        system: &mut dyn System,
+    ) -> Result<Sample, Fault> {
+        let only = kind
+            .checked_sub(Moves::GENERAL)
+            .map(|place| system.names().sites.intern(&moves.sites[place / 2]));
+        let mut how = moves.sizes[kind];
+        if kind != Moves::REDRAW {
+            // No one size suits all states, and a chain that is stuck makes the trees uneven.
+            how.step = (how.step * libm::exp(SPREAD * self.rng.normal())).min(1.0);
+        }
+        let redraws = kind == Moves::REDRAW && self.rng.uniform() < how.share;
+        let seed = if redraws { self.rng.next_u64() } else { from.seed };
+        self.play(from.point.clone(), seed, how, only, system)
+    }
+
+    fn play(
+        &mut self,
+        from: Rc<Point>,
+        seed: u64,
+        how: Move,
+        only: Option<Site>,
+        system: &mut dyn System,
+    ) -> Result<Sample, Fault> {
+        system.start(seed)?;
+        system.steering().swap_tape(Some(Tape::new(from, how, only, self.rng.next_u64())));
+        let (mut path, mut peak) = (self.start.clone(), f64::NEG_INFINITY);
+        let outcome = loop {
+            // A program may show its only value as it ends, when the monitor has no distance left.
+            let is_early = path.judge.steps() < EARLY_EVENTS && path.follows_distance();
+            let earlier = is_early.then(|| path.judge.monitor().clone());
+            let Some(outcome) = path.step(system)? else {
+                peak = peak.max(path.given(system));
+                continue;
+            };
+            if let Some(monitor) = earlier.filter(|_| path.judge.event().last) {
+                peak = peak.max(-monitor.distance(path.judge.event(), system.values()));
+            }
+            break outcome;
+        };
+        let point = Rc::new(system.steering().swap_tape(None).map(Tape::into_point).unwrap_or_default());
+        let peak = if outcome == Outcome::Hit { f64::INFINITY } else { peak };
+        let events = path.judge.steps();
+        Ok(Sample { point, seed, peak, events, outcome, ratio: path.take_ratio(), leap: path.rarest_leap() })
+    }
+}
+
+impl Subset {
+    /// How many levels a run passes. The last is the goal.
+    fn rank(&self, sample: &Sample) -> usize {
+        let reached = self.stages.partition_point(|stage| stage.score <= sample.peak);
+        let reached = reached + usize::from(sample.outcome == Outcome::Hit);
+        let credit = self.depth(reached) + (libm::log(sample.ratio) + SLACK).min(0.0);
+        (0..=reached).rfind(|&level| self.depth(level) <= credit).unwrap_or(0)
+    }
+
+    /// Minus the log of the chance of passing so many levels.
+    fn depth(&self, levels: usize) -> f64 {
+        let Some(last) = levels.checked_sub(1) else { return 0.0 };
+        -self.stages.get(last).map_or(self.log_probability, |stage| stage.log_probability)
+    }
+
+    /// Grows one tree, and adds it to the others as one sample.
+    fn grow(&self, player: &mut Player, trees: &mut Trees, system: &mut dyn System) -> Result<(), Fault> {
+        let (mut satisfied, mut undecided) = (0.0, 0.0);
+        let play = |sample: Sample, trees: &mut Trees, system: &mut dyn System| {
+            if sample.outcome == Outcome::Hit {
+                trees.tally.offer_witness(|| system.recipe());
+                trees.routes.add(0.0, sample.leap, true, system);
+            }
+            (self.rank(&sample), sample)
+        };
+        // States that are known to pass so many levels, with the weight that goes with the next.
+        let mut pending = vec![(0, play(player.fresh(system)?, trees, system))];
+        while let Some((passed, (rank, sample))) = pending.pop() {
+            let Some(stage) = self.stages.get(passed).filter(|_| rank > passed) else {
+                let weight = sample.ratio * libm::exp(self.depth(1) - self.depth(passed + 1));
+                match sample.outcome {
+                    Outcome::Hit => {
+                        satisfied += weight;
+                        trees.routes.add(weight, sample.leap, false, system);
+                    }
+                    Outcome::Undecided => undecided += weight,
+                    Outcome::Miss => {}
+                }
+                continue;
+            };
+            let length = libm::exp(self.depth(passed + 2) - self.depth(passed + 1)) + player.rng.uniform();
+            let mut state = (rank, sample);
+            for step in 0..length as usize {
+                for _ in 0..if step > 0 { self.thinning } else { 0 } {
+                    let kind = stage.moves.choose(&mut player.rng);
+                    let next = play(player.near(&state.1, &stage.moves, kind, system)?, trees, system);
+                    state = if next.0 > passed { next } else { state };
+                }
+                if state.0 > passed + 1 || state.1.outcome != Outcome::Miss {
+                    pending.push((passed + 1, state.clone()));
+                }
+            }
+        }
+        trees.tally.add(satisfied, undecided);
+        Ok(())
+    }
+}
+
+impl Job for Subset {
+    const KIND: &'static str = "subset";
+    type Answer = Trees;
+
+    fn run(&self, system: &mut dyn System, batch: u64) -> Result<Trees, Fault> {
+        let proposal = self.proposal.bind(system.names());
+        system.steering().propose(proposal);
+        let mut player = Player::new(&self.goal, &self.score, derive_seed(self.seed, batch), system)?;
+        let (mut trees, began) = (Trees::default(), system.effort());
+        while trees.effort < batch_effort(batch) {
+            self.grow(&mut player, &mut trees, system)?;
+            trees.effort = (system.effort() - began).max(trees.tally.samples());
+        }
+        Ok(trees)
+    }
+}

@@ -1,0 +1,208 @@
+//! From what the probes found to a proposal.
+//!
+//! The ideal proposal draws a value as often as the runs that hit do. So a leap's rate is the share of the
+//! answer that takes it, over the number of draws that could.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+
+use super::probe::{Findings, Probes, is_rare};
+use crate::estimate::Split;
+use crate::estimate::guide::Guide;
+use crate::job::{Halt, Workers};
+use crate::query::Goal;
+use crate::settings::leaps::*;
+use crate::settings::probes::{LEAST_GAIN, UNSEEN};
+use crate::system::steering::{AFTER_LEAP, Leap, Proposal, ROWS};
+use crate::{Recipe, Rng};
+
+/// How far the search for routes that open with one rare draw has gone.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Coverage {
+    /// The sites whose draws were forced, and those for which there was no time.
+    pub sites: usize,
+    pub skipped: usize,
+    /// The probability of the rarest values that were forced.
+    pub rarest: f64,
+    /// The site of a route that was seen and cannot be sampled.
+    pub unsampled: Option<String>,
+}
+
+/// All that is known of a program's leaps.
+#[derive(Default)]
+pub(super) struct Leaps {
+    rates: BTreeMap<Leap, [f64; ROWS]>,
+    pub marks: Vec<Leap>,
+    /// Those of the latest probes.
+    pub findings: Findings,
+    pub coverage: Coverage,
+    pub effort: u64,
+}
+
+/// What to probe, and how.
+pub(super) struct Search<'a> {
+    pub goal: &'a Goal,
+    pub guide: Guide,
+    pub to_the_end: bool,
+    pub audit: bool,
+    pub max_effort: u64,
+}
+
+impl Leaps {
+    pub fn proposal(&self) -> Proposal {
+        let rates = self.rates.iter().map(|(leap, rates)| (leap.clone(), *rates)).collect();
+        Proposal { rates, marks: self.marks.clone(), blind_depth: 0 }
+    }
+
+    pub fn take_witness(&mut self) -> Option<Recipe> {
+        self.findings.witness.take()
+    }
+
+    /// The depth beyond which no draw of a run with so many can matter to an answer with this log.
+    pub fn depth(log_answer: f64, draws: f64) -> u32 {
+        ((libm::log(draws.max(1.0) / LEAST_SHARE) - log_answer) / std::f64::consts::LN_2).ceil() as u32
+    }
+
+    /// Probes until nothing more turns up. Returns the probability of the routes that are new.
+    pub fn search(
+        &mut self,
+        workers: &mut dyn Workers,
+        search: &Search<'_>,
+        rng: &mut Rng,
+    ) -> Result<f64, Halt> {
+        let (mut fresh, start) = (0.0, search.guide.start());
+        let mut explored = Vec::new();
+        for _ in 0..ROUNDS {
+            let depth = Self::depth(start, self.findings.visits.values().sum::<f64>().max(USUAL_DRAWS));
+            let split =
+                Split::new(search.goal.clone(), search.guide.clone(), self.with_branches(&explored), 0, 0);
+            let Search { to_the_end, audit, max_effort, .. } = *search;
+            let probes = Probes { split, depth, to_the_end, audit, max_effort, seed: rng.next_u64() };
+            let earlier =
+                std::mem::replace(&mut self.findings, Findings::mean(workers.collect(&probes, 0..BATCHES)?));
+            self.findings.witness = self.findings.witness.take().or(earlier.witness);
+            self.effort += self.findings.effort;
+            let (found, site) = self.adopt(libm::exp(start), fresh);
+            fresh += found;
+            self.cover(
+                depth,
+                libm::exp(start) + fresh,
+                site.filter(|_| found > UNCOVERED * (libm::exp(start) + fresh)),
+            );
+            let known = explored.len();
+            let branches = self.findings.branches.iter().filter(|branch| is_rare(branch));
+            explored
+                .extend(branches.filter(|branch| !explored.contains(*branch)).cloned().collect::<Vec<_>>());
+            if found <= NOTICEABLE * (libm::exp(start) + fresh) && (explored.len() == known || known > 0) {
+                break;
+            }
+        }
+        if search.to_the_end {
+            // What comes of a branch may be too rare for a few forced runs to show.
+            self.rates = self.with_branches(&explored).rates.into_iter().collect();
+        }
+        Ok(fresh)
+    }
+
+    fn cover(&mut self, depth: u32, answer: f64, unsampled: Option<String>) {
+        let Findings { sites, riddles, .. } = &self.findings;
+        let riddle =
+            riddles.iter().find(|(_, flow)| **flow > UNCOVERED * answer).map(|(site, _)| site.clone());
+        let forced = sites.values().filter(|forced| **forced).count();
+        let rarest = libm::exp2(-f64::from(depth));
+        self.coverage = Coverage {
+            sites: forced,
+            skipped: sites.len() - forced,
+            rarest,
+            unsampled: unsampled.or(riddle),
+        };
+    }
+
+    /// The proposal, with a few runs taking each of these branches, behind which there may be more draws.
+    fn with_branches(&self, branches: &[Leap]) -> Proposal {
+        let mut rates = self.rates.clone();
+        for branch in branches {
+            let rate = EXPLORATION / branches.len() as f64 / self.visits(&branch.site).max(1.0);
+            rates.entry(branch.clone()).or_default().iter_mut().for_each(|own| *own = own.max(rate));
+        }
+        Proposal { rates: rates.into_iter().collect(), ..self.proposal() }
+    }
+
+    /// In all rows.
+    pub fn visits(&self, site: &str) -> f64 {
+        self.findings
+            .visits
+            .range((site.to_owned(), 0)..=(site.to_owned(), ROWS))
+            .map(|(_, visits)| visits)
+            .sum()
+    }
+
+    /// Adds a leap that takes this share of the answer.
+    pub fn add(&mut self, leap: Leap, share: f64) {
+        let rate = share / self.visits(&leap.site).max(1.0);
+        self.rates.entry(leap).or_default().iter_mut().for_each(|own| *own = own.max(rate));
+    }
+
+    /// Sets the rates by the latest findings, given the guide's own answer and what earlier rounds added
+    /// to it. Returns the probability of the rare leaps that had no rate, and the site of the likeliest.
+    fn adopt(&mut self, answer: f64, added: f64) -> (f64, Option<String>) {
+        let Findings { flows, visits, .. } = &self.findings;
+        let visits = |leap: &Leap, row| visits.get(&(leap.site.clone(), row)).copied().unwrap_or(0.0);
+        let gain = |leap: &Leap, row, flow: f64| flow / (leap.probability() * visits(leap, row) * answer);
+        let gainful = || {
+            flows
+                .iter()
+                .map(|((leap, row), &flow)| (leap, *row, flow))
+                .filter(|&(leap, row, flow)| gain(leap, row, flow) >= LEAST_GAIN)
+        };
+        let new = || {
+            gainful().filter(|&(leap, row, flow)| {
+                gain(leap, row, flow) >= HIDDEN_GAIN
+                    && leap.probability() < UNSEEN
+                    && !self.rates.contains_key(leap)
+            })
+        };
+        let fresh: f64 = new().map(|(.., flow)| flow).sum();
+        let likeliest = new().max_by(|a, b| a.2.total_cmp(&b.2)).map(|(leap, ..)| leap.site.clone());
+        let whole = (answer + added + fresh).max(gainful().map(|(.., flow)| flow).sum::<f64>() / MOST_LEAPS);
+
+        let mut rates = BTreeMap::<Leap, ([f64; ROWS], f64)>::new();
+        for (leap, row, flow) in gainful() {
+            let (rates, share) = rates.entry(leap.clone()).or_default();
+            rates[row] = (flow / whole / visits(leap, row)).min(1.0);
+            *share += flow / whole;
+        }
+        let mut rates: BTreeMap<_, _> = (rates.into_iter().filter(|(_, (_, share))| *share >= LEAST_SHARE))
+            .map(|(leap, (rates, share))| {
+                let least = share / self.visits(&leap.site).max(1.0);
+                (leap, smoothed(rates, least))
+            })
+            .collect();
+        // A leap that works in few states is easily missed by the next probes.
+        for (leap, earlier) in std::mem::take(&mut self.rates) {
+            if rates.contains_key(&leap)
+                || earlier.iter().any(|rate| *rate >= HIDDEN_GAIN * leap.probability())
+            {
+                let rates = rates.entry(leap).or_default().iter_mut().zip(earlier);
+                rates.for_each(|(rate, earlier)| *rate = rate.max(MEMORY * earlier));
+            }
+        }
+        self.rates = rates;
+        (fresh, likeliest)
+    }
+}
+
+/// A state may be in another row under the next score, and a few samples may all be of states in which
+/// the leap does nothing. So no row is far below its neighbours, or below the rate for all rows together.
+fn smoothed(rates: [f64; ROWS], overall: f64) -> [f64; ROWS] {
+    std::array::from_fn(|row| {
+        let near = if row == AFTER_LEAP {
+            &[][..]
+        } else {
+            &rates[row.saturating_sub(1)..(row + 2).min(AFTER_LEAP)]
+        };
+        let neighbours = near.iter().fold(0.0, |most: f64, rate| most.max(*rate));
+        rates[row].max(SMOOTHING * overall).max((SMOOTHING * neighbours).min(4.0 * overall))
+    })
+}

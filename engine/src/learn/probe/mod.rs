@@ -1,0 +1,263 @@
+//! Looks for the routes that open with one rare draw, which no number of ordinary runs would show.
+//!
+//! Some splitting trees are grown, and draws of every site are picked from their early and late states
+//! (`sample`). Each is made again with other values (`forcing`): far out in both tails, between the values
+//! that lead to different events, and with rare remainders (`regions`). The guide says what each value is
+//! worth. For the effects that it cannot see, trees are grown from the most extreme values.
+
+mod forcing;
+mod regions;
+mod sample;
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use serde::{Deserialize, Serialize};
+
+use self::forcing::Forcing;
+use self::regions::Regions;
+use self::sample::{Cell, Collector, Sample};
+use crate::estimate::Split;
+use crate::estimate::split::Splitter;
+use crate::job::Job;
+use crate::settings::probes::*;
+use crate::system::steering::{Leap, Proposal, Region};
+use crate::{Fault, Recipe, Rng, System, derive_seed};
+
+/// Probes once in each batch.
+#[derive(Serialize, Deserialize)]
+pub(super) struct Probes {
+    pub split: Split,
+    /// How deep the tails are followed.
+    pub depth: u32,
+    /// A forced run is judged by its outcome, instead of by the guide at its next event.
+    pub to_the_end: bool,
+    /// Whether to look for effects that the guide cannot see.
+    pub audit: bool,
+    pub max_effort: u64,
+    pub seed: u64,
+}
+
+/// Figures are for one plain run, on average. A row is one of a proposal.
+#[derive(Default, Serialize, Deserialize)]
+pub(super) struct Findings {
+    /// The draws of each site in each row, each counted by its state's chance over that of the start.
+    pub visits: BTreeMap<(String, usize), f64>,
+    /// The probability of hitting by way of each leap from each row.
+    pub flows: BTreeMap<(Leap, usize), f64>,
+    /// Rare regions in which the program does what it does nowhere else.
+    pub branches: BTreeSet<Leap>,
+    /// Regions after which runs hit far more often than the guide expects.
+    pub suspects: BTreeSet<Leap>,
+    /// For each site with a few special values that may recur, with a period that was not found: their
+    /// flow if it is short.
+    pub riddles: BTreeMap<String, f64>,
+    /// The sites that drew, and whether their draws were forced.
+    pub sites: BTreeMap<String, bool>,
+    pub witness: Option<Recipe>,
+    pub effort: u64,
+}
+
+impl Findings {
+    pub fn mean(all: Vec<Self>) -> Self {
+        fn add<K: Ord>(sums: &mut BTreeMap<K, f64>, terms: BTreeMap<K, f64>, count: f64) {
+            terms.into_iter().for_each(|(key, term)| *sums.entry(key).or_default() += term / count);
+        }
+        let (mut whole, count) = (Self::default(), all.len() as f64);
+        for part in all {
+            add(&mut whole.visits, part.visits, count);
+            add(&mut whole.flows, part.flows, count);
+            add(&mut whole.riddles, part.riddles, count);
+            whole.branches.extend(part.branches);
+            whole.suspects.extend(part.suspects);
+            part.sites.into_iter().for_each(|(site, forced)| *whole.sites.entry(site).or_default() |= forced);
+            whole.witness = whole.witness.or(part.witness);
+            whole.effort += part.effort;
+        }
+        whole
+    }
+}
+
+impl Job for Probes {
+    const KIND: &'static str = "probes";
+    type Answer = Findings;
+
+    fn run(&self, system: &mut dyn System, batch: u64) -> Result<Findings, Fault> {
+        let (began, mut rng) = (system.effort(), Rng::new(derive_seed(self.seed, batch)));
+        let mut splitter = Splitter::new(&self.split, rng.next_u64(), system)?;
+        let cells = self.collect(&mut splitter, rng.next_u64(), system)?;
+        let mut prober =
+            Prober { probes: self, splitter, rng, findings: Findings::default(), leads: Vec::new() };
+        prober.force(&cells, system)?;
+        if self.audit {
+            prober.audit(system)?;
+        }
+        Ok(Findings { effort: system.effort() - began, ..prober.findings })
+    }
+}
+
+impl Probes {
+    fn collect(
+        &self,
+        splitter: &mut Splitter<'_>,
+        seed: u64,
+        system: &mut dyn System,
+    ) -> Result<Vec<Cell>, Fault> {
+        let (mut collector, root) = (Collector::new(seed), splitter.root.clone());
+        let wanted = if self.to_the_end { 0 } else { HITS };
+        loop {
+            splitter.grow(&root, 0.0, self.max_effort, system, &mut collector)?;
+            let trees = &splitter.trees;
+            let enough = trees.tally.hits() >= wanted
+                && trees.tally.samples() >= ROOTS
+                && trees.effort >= LEAST_EFFORT;
+            if enough || trees.effort >= self.max_effort {
+                system.steering().swap_trail(None);
+                return Ok(collector.cells(trees.tally.samples()));
+            }
+        }
+    }
+}
+
+/// The samples from which the trees of one region's audit may start.
+struct Lead<'a> {
+    leap: Leap,
+    samples: Vec<&'a Sample>,
+}
+
+struct Prober<'a> {
+    probes: &'a Probes,
+    splitter: Splitter<'a>,
+    rng: Rng,
+    findings: Findings,
+    leads: Vec<Lead<'a>>,
+}
+
+impl<'a> Prober<'a> {
+    /// Forces one sample of every cell, then another, for as long as the effort lasts.
+    fn force(&mut self, cells: &'a [Cell], system: &mut dyn System) -> Result<(), Fault> {
+        let deadline = system.effort().saturating_add(self.probes.max_effort);
+        let proposal = &self.probes.split.proposal;
+        let marks_only =
+            Proposal { marks: proposal.marks.clone(), ..Proposal::default() }.bind(system.names());
+        system.steering().propose(marks_only);
+        let mut regions = BTreeMap::new();
+        let mut worths = vec![(0.0, BTreeMap::<(Leap, usize), f64>::new(), 0.0); cells.len()];
+        for turn in 0..SAMPLES {
+            for (cell, (count, worths, riddle)) in cells.iter().zip(&mut worths) {
+                let site = system.names().sites.name(cell.site).to_owned();
+                let is_forced = self.findings.sites.entry(site.clone()).or_default();
+                let Some(sample) = cell.samples.get(turn) else { continue };
+                // Every site gets a turn where it draws most, unless the program is far too slow for that.
+                let is_usual =
+                    || cells.iter().all(|other| other.site != cell.site || other.weight <= cell.weight);
+                let is_due = !*is_forced || turn == 0 && is_usual();
+                let grace = if is_due { GRACE * self.probes.max_effort } else { 0 };
+                if system.effort() >= deadline.saturating_add(grace) {
+                    continue;
+                }
+                let guide = &self.splitter.guide;
+                let Some(mut forcing) = Forcing::new(sample, guide, self.probes.to_the_end, system)? else {
+                    continue;
+                };
+                let leap = |region| Leap { site: site.clone(), domain: cell.domain, region };
+                let regions = regions.entry((cell.site, cell.domain)).or_insert_with(|| {
+                    let known = proposal.rates.iter().map(|(known, _)| known);
+                    Regions::new(
+                        cell.domain,
+                        known.filter(|known| **known == leap(known.region)).map(|known| known.region),
+                    )
+                });
+                let survey = regions.survey(&mut forcing, self.probes.depth, turn, &mut self.rng)?;
+                self.findings.witness = self.findings.witness.take().or(forcing.witness);
+                (*is_forced, *count, *riddle) = (true, *count + 1.0, *riddle + sample.weight * survey.riddle);
+                for (region, chance) in survey.chances {
+                    let flow = sample.weight * region.probability(cell.domain) * chance;
+                    // The leaps that led to this draw have their part in its worth.
+                    let credited =
+                        sample.leaps.iter().filter(|_| chance >= LEAST_GAIN * sample.chance).cloned();
+                    for key in credited.chain([(leap(region), cell.row)]).filter(|_| flow > 0.0) {
+                        *worths.entry(key).or_default() += flow;
+                    }
+                }
+                self.findings.branches.extend(survey.branches.into_iter().map(leap));
+                for leap in survey.extremes.into_iter().map(leap) {
+                    match self.leads.iter_mut().find(|lead| lead.leap == leap) {
+                        Some(lead) => lead.samples.push(sample),
+                        None => self.leads.push(Lead { leap, samples: vec![sample] }),
+                    }
+                }
+            }
+        }
+        for (cell, (count, worths, riddle)) in
+            cells.iter().zip(worths).filter(|(_, (count, ..))| *count > 0.0)
+        {
+            let site = system.names().sites.name(cell.site).to_owned();
+            for (key, flow) in worths {
+                *self.findings.flows.entry(key).or_default() += flow * cell.draws / count;
+            }
+            if riddle > 0.0 {
+                *self.findings.riddles.entry(site.clone()).or_default() += riddle * cell.draws / count;
+            }
+            let visits = cell.flow / libm::exp(self.splitter.guide.start);
+            *self.findings.visits.entry((site, cell.row)).or_default() += visits;
+        }
+        Ok(())
+    }
+
+    /// Grows a few trees from each extreme, and suspects those whose trees yield too much.
+    fn audit(&mut self, system: &mut dyn System) -> Result<(), Fault> {
+        let leads = std::mem::take(&mut self.leads);
+        let share = (self.probes.max_effort / (leads.len() * AUDIT_TREES).max(1) as u64).max(1);
+        for Lead { leap, samples } in leads {
+            let mut surprises = 0;
+            for tree in 0..AUDIT_TREES {
+                // The samples come by turn, and within a turn from the late states to the early ones.
+                let sample = samples
+                    [if tree < 2 { tree * (samples.len() - 1) } else { self.rng.below(samples.len()) }];
+                let value = leap.region.value_at(leap.domain, self.rng.uniform(), self.rng.next_u64());
+                let times = if self.surprises(sample, value, share, system)? { CONFIRMATIONS } else { 0 };
+                for _ in 0..times {
+                    surprises += usize::from(self.surprises(sample, value, share, system)?);
+                }
+                if surprises >= SURPRISES {
+                    self.findings.suspects.insert(leap);
+                    break;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Whether a tree that starts with this value yields far more than the guide expects.
+    fn surprises(
+        &mut self,
+        sample: &Sample,
+        value: u64,
+        effort: u64,
+        system: &mut dyn System,
+    ) -> Result<bool, Fault> {
+        let marks = self.probes.split.proposal.marks.clone();
+        let marks_only = Proposal { marks, ..Proposal::default() }.bind(system.names());
+        system.steering().propose(marks_only);
+        let forcing = Forcing::new(sample, &self.splitter.guide, false, system)?;
+        let Some((fork, outlook)) = forcing.map(|mut forcing| forcing.fork(value)).transpose()?.flatten()
+        else {
+            return Ok(false);
+        };
+        let proposal = self.probes.split.proposal.bind(system.names());
+        system.steering().propose(proposal);
+        let effort = effort
+            .max(AUDIT_EFFORT * self.splitter.trees.effort / self.splitter.trees.tally.hits().max(HITS));
+        let trees = std::mem::take(&mut self.splitter.trees);
+        let found =
+            self.splitter.grow(&fork, outlook.ideal, effort.min(self.probes.max_effort), system, &mut ())?;
+        self.splitter.trees = trees;
+        Ok(found >= SURPRISE * libm::exp(outlook.ideal + outlook.score))
+    }
+}
+
+/// Whether ordinary runs would hardly ever draw from it.
+pub(super) fn is_rare(leap: &Leap) -> bool {
+    leap.probability() < RARE
+        || !matches!(leap.region, Region::Band { .. }) && leap.probability() < 10.0 * RARE
+}

@@ -1,0 +1,229 @@
+//! Finds the rare regions of one site's values, by what the program does with them.
+
+use std::collections::BTreeSet;
+
+use super::forcing::{Consequence, Forcing};
+use crate::settings::probes::*;
+use crate::system::steering::{Domain, Region, Side};
+use crate::{Fault, Rng};
+
+/// What one draw showed.
+#[derive(Default)]
+pub(super) struct Survey {
+    /// The chance of a hit after a value from each region.
+    pub chances: Vec<(Region, f64)>,
+    /// Those with a consequence that ordinary values do not have, where these have only a few.
+    pub branches: Vec<Region>,
+    /// The deepest band of each tail, and all regions that are no bands.
+    pub extremes: Vec<Region>,
+    /// The chance of a hit by special values whose period was not found, if that is short.
+    pub riddle: f64,
+}
+
+pub(super) struct Regions {
+    domain: Domain,
+    /// Those that are no bands.
+    found: BTreeSet<Region>,
+    /// Special values, and how many of their neighbours share their consequence, with no known period.
+    unexplained: Vec<(u64, u64)>,
+}
+
+/// The moduli that programmers choose, the least first: of up to three digits, or next to a power of two.
+fn moduli(most: u64) -> BTreeSet<u64> {
+    let round = (0..17).flat_map(|zeros| (2..1000).map(move |digits| digits * 10u64.pow(zeros)));
+    let binary = (2..63).flat_map(|power| [(1 << power) - 1, 1 << power, (1 << power) + 1]);
+    round.chain(binary).filter(|&modulus| modulus <= most).collect()
+}
+
+/// The remainders that programmers test for.
+fn special_values() -> impl Iterator<Item = u64> {
+    (0..=16).chain([42]).chain((2..10).map(|digits| 10u64.pow(digits) - 1))
+}
+
+impl Regions {
+    pub fn new(domain: Domain, known: impl Iterator<Item = Region>) -> Self {
+        let found = known.filter(|region| !matches!(region, Region::Band { .. })).collect();
+        Self { domain, found, unexplained: Vec::new() }
+    }
+
+    /// `turn` counts the draws of this site and row that came before.
+    pub fn survey(
+        &mut self,
+        forcing: &mut Forcing<'_>,
+        depth: u32,
+        turn: usize,
+        rng: &mut Rng,
+    ) -> Result<Survey, Fault> {
+        let (domain, mut survey) = (self.domain, Survey::default());
+        let grid = self.grid(forcing, if turn < THOROUGH_TURNS { GRID } else { COARSE_GRID }, rng)?;
+        let ordinary: BTreeSet<u64> = grid.iter().map(|(_, signature)| *signature).collect();
+        let is_discrete = ordinary.len() < grid.len();
+        if is_discrete && turn < THOROUGH_TURNS && domain != Domain::Quantile {
+            self.find_residues(forcing, &ordinary, rng)?;
+            self.find_slivers(forcing, &grid, depth)?;
+        }
+        let is_branch = |consequence: &Consequence| is_discrete && !ordinary.contains(&consequence.signature);
+        for side in Side::BOTH {
+            let bands: Vec<_> = Region::bands(domain, side, depth).collect();
+            let consequences = self.scan(forcing, &bands, rng)?;
+            let Some(deepest) = consequences.last() else { continue };
+            let first =
+                consequences.iter().position(|consequence| consequence.signature == deepest.signature);
+            survey.branches.extend(
+                first
+                    .filter(|_| is_branch(deepest))
+                    .into_iter()
+                    .flat_map(|first| bands[first..].iter().take(2)),
+            );
+            survey.extremes.extend(bands.last());
+            survey
+                .chances
+                .extend(bands.into_iter().zip(consequences.iter().map(|consequence| consequence.chance)));
+        }
+        for &region in &self.found {
+            let consequence = forcing.force(region.value_at(domain, rng.uniform(), rng.next_u64()))?;
+            survey.chances.push((region, consequence.chance));
+            survey.branches.extend(is_branch(&consequence).then_some(region));
+            survey.extremes.extend(is_branch(&consequence).then_some(region));
+        }
+        for &(value, width) in &self.unexplained {
+            survey.riddle += forcing.force(value)?.chance * width as f64 / SHORTEST_UNKNOWN_PERIOD;
+        }
+        Ok(survey)
+    }
+
+    /// The signatures of ordinary values, in the order of the values.
+    fn grid(&self, forcing: &mut Forcing<'_>, count: usize, rng: &mut Rng) -> Result<Vec<(u64, u64)>, Fault> {
+        let point = |place: usize| {
+            let position = (place as f64 + 0.1 + 0.8 * rng.uniform()) / count as f64;
+            let (side, beyond) =
+                if position < 0.5 { (Side::Lower, position) } else { (Side::Upper, 1.0 - position) };
+            let value = self.domain.value(side, beyond, rng.next_u64());
+            Ok((value, forcing.force(value)?.signature))
+        };
+        (0..count).map(point).collect()
+    }
+
+    /// The consequence of each band. Those between two that have the same are taken to have it too.
+    fn scan(
+        &self,
+        forcing: &mut Forcing<'_>,
+        bands: &[Region],
+        rng: &mut Rng,
+    ) -> Result<Vec<Consequence>, Fault> {
+        let mut force =
+            |band: usize| forcing.force(bands[band].value_at(self.domain, rng.uniform(), rng.next_u64()));
+        let Some(last) = bands.len().checked_sub(1) else { return Ok(Vec::new()) };
+        let mut consequences = vec![force(0)?; bands.len()];
+        consequences[last] = force(last)?;
+        let mut spans = vec![(0, last)];
+        while let Some((low, high)) = spans.pop() {
+            let first = consequences[low];
+            if first.signature == consequences[high].signature && first.chance == consequences[high].chance {
+                consequences[low..high].fill(first);
+            } else if high > low + 1 {
+                let middle = low.midpoint(high);
+                consequences[middle] = force(middle)?;
+                spans.extend([(low, middle), (middle, high)]);
+            }
+        }
+        Ok(consequences)
+    }
+
+    /// Narrow ranges between wide ones, as when one draw picks among rates of which some are tiny.
+    fn find_slivers(
+        &mut self,
+        forcing: &mut Forcing<'_>,
+        grid: &[(u64, u64)],
+        depth: u32,
+    ) -> Result<(), Fault> {
+        let finest = (self.domain.max() >> depth.min(63)).max(1);
+        let mut points = grid.to_vec();
+        let (least, greatest) = (finest, self.domain.max() - finest);
+        points.extend([
+            (least, forcing.force(least)?.signature),
+            (greatest, forcing.force(greatest)?.signature),
+        ]);
+        points.sort_unstable();
+        let mut spans: Vec<_> = points.windows(2).map(|pair| (pair[0], pair[1])).collect();
+        while let Some((low, high)) = spans.pop() {
+            if points.len() > MOST_BISECTIONS {
+                return Ok(());
+            }
+            if low.1 != high.1 && high.0 - low.0 > finest {
+                let value = low.0.midpoint(high.0);
+                let middle = *points.push_mut((value, forcing.force(value)?.signature));
+                spans.extend([(low, middle), (middle, high)]);
+            }
+        }
+        points.sort_unstable();
+        let pieces: Vec<_> = points.chunk_by(|a, b| a.1 == b.1).collect();
+        for three in pieces.windows(3) {
+            let signature = three[1][0].1;
+            let sliver =
+                Region::Interval { first: three[0][three[0].len() - 1].0 + 1, last: three[2][0].0 - 1 };
+            let is_unique = pieces.iter().filter(|piece| piece[0].1 == signature).count() == 1;
+            if is_unique
+                && sliver.probability(self.domain) < UNSEEN
+                && !self.explains(three[1][0].0)
+                && self.found.len() < MOST_REGIONS
+            {
+                self.found.insert(sliver);
+            }
+        }
+        Ok(())
+    }
+
+    fn explains(&self, value: u64) -> bool {
+        self.found.iter().any(|region| region.contains(self.domain, value))
+            || self.unexplained.iter().any(|&(first, width)| (first..first + width).contains(&value))
+    }
+
+    /// Rare remainders, as in `rand() % 1000000 == 0`.
+    fn find_residues(
+        &mut self,
+        forcing: &mut Forcing<'_>,
+        ordinary: &BTreeSet<u64>,
+        rng: &mut Rng,
+    ) -> Result<(), Fault> {
+        if !matches!(self.domain, Domain::Integer(_)) {
+            return Ok(());
+        }
+        let max = self.domain.max();
+        for value in special_values().filter(|&value| value < max) {
+            let signature = forcing.force(value)?.signature;
+            if ordinary.contains(&signature) || self.explains(value) {
+                continue;
+            }
+            let mut is_alike =
+                |other: u64| Ok::<_, Fault>(other <= max && forcing.force(other)?.signature == signature);
+            // Steps that double, and then halve, find the end of the values that are alike.
+            let (mut last, mut step) = (value, 1u64);
+            while step < max >> 10 && is_alike(last + step)? {
+                (last, step) = (last + step, 2 * step);
+            }
+            if step >= max >> 10 {
+                return Ok(());
+            }
+            while step > 1 {
+                step /= 2;
+                last += if is_alike(last + step)? { step } else { 0 };
+            }
+            let mut period = None;
+            for modulus in moduli(max - last).into_iter().filter(|&modulus| modulus > last + 1) {
+                let far = modulus * (1 + rng.below(((max - last) / modulus) as usize) as u64);
+                if is_alike(modulus + value)? && is_alike(far + last)? && !is_alike(far + last + 1)? {
+                    period = Some(modulus);
+                    break;
+                }
+            }
+            match period {
+                Some(modulus) => drop(self.found.insert(Region::Residues { modulus, first: value, last })),
+                None if last - value < WIDEST_RIDDLE => self.unexplained.push((value, last - value + 1)),
+                // A threshold, which the bands cover.
+                None => return Ok(()),
+            }
+        }
+        Ok(())
+    }
+}

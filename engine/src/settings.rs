@@ -1,0 +1,328 @@
+//! The settings of learning and of the choice of method, in one place. They decide how soon an answer comes,
+//! and never enter it. After changing one, run `scripts/calibrate` and `scripts/bench`.
+
+/// The plain runs that show which features there are.
+pub mod baseline {
+    /// Sampling ends after so many runs and so much effort, or after the most effort.
+    pub const RUNS: usize = 24;
+    pub const EFFORT: u64 = 60_000;
+    pub const MAX_EFFORT: u64 = 3_000_000;
+    /// The symbols kept of one run.
+    pub const MAX_LENGTH: usize = 4000;
+    /// A symbol is common if it makes up this share of the events, and comes more than once in a run.
+    pub const COMMON_SHARE: f64 = 0.05;
+    pub const MAX_HIDDEN_STATES: usize = 4;
+    pub const MAX_ALPHABET: usize = 200;
+    /// The fewest members of a family, and the most families.
+    pub const FEWEST_MEMBERS: usize = 4;
+    pub const MAX_FAMILIES: usize = 3;
+}
+
+/// The search for a first way to the goal.
+pub mod explore {
+    /// Each attempt has this many times the effort of the one before.
+    pub const GROWTH: u64 = 8;
+    /// The most directions of variables in the first attempt.
+    pub const MAX_DIRECTIONS: usize = 24;
+    /// The events that a level pilot's runs get in any case. Few find the ways that leave time to spare; many,
+    /// those that first lose ground.
+    pub const HASTY: u64 = 4;
+    pub const PATIENT: u64 = 200;
+    /// The states on a level pilot's level, and the runs of an ensemble, in the first attempt. Checks have half as many.
+    pub const LEVEL_SIZE: usize = 24;
+    pub const ENSEMBLE_SIZE: u64 = 400;
+    /// An ensemble's runs each take about twice the effort of a plain run and this much, for they outlast
+    /// short ones and are restored often. If runs are long there are fewer, but never under the least.
+    pub const PARTICLE_EFFORT: u64 = 2000;
+    pub const LEAST_ENSEMBLE: u64 = 100;
+    /// An ensemble is ranked at least so often in the length of a plain run.
+    pub const RANKINGS: u64 = 16;
+    /// How far below the likeliest known way, as a log, another is still followed.
+    pub const MARGIN: f64 = 9.0;
+    /// How many ensembles are repeated.
+    pub const MAX_ROUTES: usize = 8;
+    /// How many level pilots are repeated late, and after what parts of a plain run.
+    pub const MAX_DELAYED: usize = 3;
+    pub const DELAYS: [f64; 2] = [0.5, 0.8];
+    /// How many of the counts of symbols a score may take, and how likely their ways must be beside the best.
+    pub const MAX_CHOSEN: usize = 4;
+    pub const TELLING: f64 = 0.01;
+}
+
+pub mod level_pilot {
+    /// A run is given up when it falls to a level that is this much likelier, as a log.
+    pub const FALL: f64 = 2.5;
+    pub const PROBES: usize = 16;
+    /// The most events between the nodes of a run that is not overdue, on average.
+    pub const MAX_SPACING: u64 = 16;
+    /// Nodes for each state of a level, after which failing runs leave no more.
+    pub const NODES_PER_STATE: usize = 300;
+    /// The draws leap once there have been so many tries for each success, and for a first one.
+    pub const STEEP: u64 = 1500;
+    /// How deep they leap, and the rows of the blind proposal that runs choose from.
+    pub const BLIND_DEPTH: u32 = 72;
+    pub const BLIND_ROWS: usize = 6;
+}
+
+pub mod ensemble {
+    /// How far beyond the highest run the tail is provided for, as a log.
+    pub const REACH: f64 = 3.0;
+    /// The part of the runs that a ranking drops, below and above which the next comes twice as late or soon.
+    pub const DROPPED: [f64; 2] = [0.4, 0.6];
+    /// About the part of an ensemble that is on its way to the goal at any moment.
+    pub const USEFUL: f64 = 0.05;
+}
+
+pub mod guided_pilot {
+    /// The change of the score that ends a stretch.
+    pub const STEP: f64 = 1.0;
+    /// A stretch that ends with its score down by this much is not followed.
+    pub const LOST: f64 = 7.0;
+    /// A generation's most stretches for each effective end, and for a few that it does not have yet.
+    pub const MAX_TRIES: f64 = 5000.0;
+    pub const CREDIT: f64 = 4.0;
+    /// With as many ends as its size, a generation stops after this many stretches for each.
+    pub const ENOUGH_TRIES: f64 = 100.0;
+    /// About how many ends are kept for each effective one.
+    pub const KEPT: f64 = 2.0;
+    /// The guided pilot ends when what is left promises this small a part of what has hit.
+    pub const REMAINDER: f64 = 1e-4;
+    /// Until then, a generation's size goes with this power of the part that is left.
+    pub const SHRINKAGE: f64 = 0.25;
+}
+
+/// The grid over which a guided pilot spreads its runs.
+pub mod bins {
+    /// The cells to a standard deviation of a feature, and to a unit of the score.
+    pub const FEATURE_CELLS: f32 = 1.5;
+    pub const SCORE_CELLS: f32 = 0.5;
+    /// A feature of which the network makes less use than this has wider cells.
+    pub const FULL_USE: f32 = 0.5;
+    /// The powers of their promise by which bins, and the states within one, are drawn.
+    pub const BIN_POWER: f64 = 0.25;
+    pub const STATE_POWER: f64 = 0.45;
+    /// Below this part of the richest bin's promise, a bin is lifted no further.
+    pub const POOREST: f64 = 1e-5;
+}
+
+/// The record of a pilot.
+pub mod genealogy {
+    pub const MAX_LIFT: f64 = 1000.0;
+}
+
+/// The choice of the inputs of a score.
+pub mod inputs {
+    /// How many nodes show which features are redundant.
+    pub const SAMPLE: usize = 4000;
+    /// A feature is left out if the others explain all but this part of its variance.
+    pub const REDUNDANT: f64 = 1e-5;
+    /// How many standard deviations beyond the values that were seen a feature may go.
+    pub const MARGIN: f64 = 1.0;
+}
+
+pub mod fit {
+    /// The most that one node counts, where a state of a well steered guided pilot counts about 1.
+    pub const MAX_WEIGHT: f64 = 8.0;
+    /// The most that a node counts by its lift.
+    pub const MAX_LIFTED: f64 = 0.5;
+    /// Nodes that count less are left out.
+    pub const NEGLIGIBLE: f64 = 1e-3;
+    /// Below this flow, nodes count for more than their flow, for what they say of the slopes.
+    pub const FAINT: f64 = 0.1;
+    /// A node's score vouches for at most this many times its parent's chance or its own return; less
+    /// if no stretch has left it. Otherwise one wild prediction would lift all that comes before it.
+    pub const UNPROVEN_GAIN: f64 = 20.0;
+    pub const UNTRIED_GAIN: f64 = 3.0;
+    /// The steps in which a new network, and an earlier one, catch up with the present scores; a sample
+    /// of this size is enough for that.
+    pub const COLD_STEPS: usize = 10;
+    pub const WARM_STEPS: usize = 2;
+    pub const CATCH_UP_SAMPLE: usize = 3000;
+    /// The steps on all nodes. In the first few the returns are held, so that where the sample left the
+    /// network too hopeful, it is set right before others inherit that.
+    pub const COLD_SWEEPS: usize = 24;
+    pub const WARM_SWEEPS: usize = 9;
+    pub const HELD_SWEEPS: usize = 2;
+    /// A sweep carries news of the goal about this far back, as a log, so a very rare event needs more.
+    pub const DEPTH_PER_SWEEP: f64 = 6.0;
+}
+
+/// How often a score is looked at.
+pub mod pace {
+    /// The most events between two looks at the score, and the looks in which it should move by one.
+    pub const MAX_STRIDE: usize = 8;
+    pub const LOOKS_PER_STRETCH: u64 = 2;
+}
+
+/// The loop of pilots, fits and probes.
+pub mod learner {
+    /// Guided pilots double in size from round to round, up to a limit.
+    pub const FIRST_SIZE: f64 = 50.0;
+    pub const MAX_GROWTH: f64 = 6.0;
+    pub const MAX_ROUNDS: usize = 8;
+    /// The guided pilots of one round. It is fixed, so that the number of workers changes nothing.
+    pub const GUIDED_PILOTS: u64 = 2;
+    /// The score has settled when a round changes it by less than this, as a standard deviation.
+    pub const SETTLED: f64 = 0.45;
+    /// After the first fit and after later ones, nodes with less flow than this are thinned out.
+    pub const FAINT: [f64; 2] = [1e-3, 1e-2];
+    /// Some are kept however faint, to show what a hopeless state looks like.
+    pub const LEAST_KEPT: f64 = 0.5;
+    /// The most nodes to fit to, unless the unguided pilots and the latest guided pilots alone have more.
+    pub const MAX_NODES: usize = 350_000;
+    /// How often the score is fitted to newly found leaps.
+    pub const MAX_SEARCHES: usize = 4;
+    /// New leaps with less of the answer than this are left to the proposal alone.
+    pub const SLIGHT: f64 = 0.03;
+    /// One round of probes gets this part of the effort so far, or the effort of so many plain runs.
+    pub const PROBING: u64 = 12;
+    pub const PROBING_RUNS: u64 = 10;
+    pub const LEAST_PROBING: u64 = 30_000;
+}
+
+pub mod subset_pilot {
+    /// No run of a static program has more events.
+    pub const STATIC_EVENTS: u64 = 5;
+    /// The runs of a level, the part of them that the next should keep, and the fewest that it may.
+    pub const RUNS: usize = 1000;
+    pub const KEPT: f64 = 0.2;
+    pub const FEWEST: usize = 40;
+    /// The runs after which a level that few pass is stuck.
+    pub const MAX_RUNS: usize = 400_000;
+    /// The part of the moves that should be accepted, and how much one move changes the log of their size.
+    pub const ACCEPTED: f64 = 0.4;
+    pub const ADAPTATION: f64 = 0.15;
+    pub const LEAST_STEP: f64 = 1e-5;
+    /// The most sites that have moves of their own.
+    pub const MAX_SITES: usize = 24;
+}
+
+pub mod subset {
+    /// With no rough answer, the tails are followed as for this one.
+    pub const UNKNOWN: f64 = 1e-15;
+    /// The probes get this part of the pilots' effort, or the least.
+    pub const PROBING: u64 = 2;
+    pub const LEAST_PROBING: u64 = 20_000;
+    /// The moves between two states of a chain. With fewer, chains that mix slowly give the trees a heavy tail.
+    pub const THINNING: usize = 6;
+}
+
+/// The choice between plain and steered runs.
+pub mod survey {
+    /// The survey ends when it has so many hits and so many misses, or else at one of these pairs of
+    /// runs and effort.
+    pub const SURVEY_COUNT: u64 = 20;
+    pub const SURVEY_LIMITS: [(u64, u64); 2] = [(100, 1_000_000), (20, 20_000_000)];
+    /// Plain runs do if they hit this often, or if each hit takes no more than this effort.
+    pub const COMMON: f64 = 0.01;
+    pub const CHEAP_HIT: u64 = 75_000;
+    /// From this absolute error up, plain runs do whatever the probability.
+    pub const PLAIN_ABS_ERROR: f64 = 1e-3;
+}
+
+/// The choice of a sampler, and when it is given up.
+pub mod samplers {
+    /// A step that fewer runs than this part take may be one that clones cannot take at all.
+    pub const STEEP: f64 = 2e-3;
+    /// A program may be static if a usual run has no more events.
+    pub const STATIC_EVENTS: u64 = 2;
+    /// Where splitting has no chance or is stuck, a pilot of subset simulation gets the effort of so many runs.
+    pub const SUBSET_RUNS: u64 = 200_000;
+    pub const MAX_SUBSET_EFFORT: u64 = 30_000_000;
+    /// It is not worth starting with fewer.
+    pub const FEWEST_SUBSET_RUNS: u64 = 2000;
+    /// A trial gets one part in so many of the effort of preparing, or the least.
+    pub const TRIAL_SHARE: u64 = 2;
+    pub const LEAST_TRIAL: u64 = 2_000_000;
+    /// A pilot's rough estimate confirms one that it exceeds by less than this factor.
+    pub const CONFIRMED: f64 = 2.0;
+    /// Blind leaps find some way to almost anything. One less likely than this is hardly the best.
+    pub const FAR_FETCHED: f64 = 1e-15;
+    /// Subset simulation that no race has confirmed has this many times the effort of preparing it to prove itself.
+    pub const PROBATION: u64 = 100;
+    /// The variance of the variance at which a score is given up.
+    pub const LOPSIDED: f64 = 0.3;
+    /// A sound score has far more hits than this by the time that it has had its chance.
+    pub const SCARCE: f64 = 30.0;
+    pub const MAX_RELEARNING: u32 = 2;
+    /// The factor by which an estimate that was set aside may exceed the truth.
+    pub const DISCORD: f64 = 4.0;
+}
+
+/// The trials of two samplers.
+pub mod race {
+    /// A trial ends early once it is worth so many hits.
+    pub const ENOUGH_HITS: f64 = 50.0;
+    /// A trial that is worth fewer can show that another is too low, but no more.
+    pub const FEWEST_HITS: f64 = 5.0;
+}
+
+pub mod probes {
+    /// Draws are picked from trees until there are so many, so many have hit, and they took this effort.
+    pub const ROOTS: u64 = 4;
+    pub const HITS: u64 = 3;
+    pub const LEAST_EFFORT: u64 = 5000;
+    /// The draws to force of each site in each row, and for how many of them to seek new regions.
+    pub const SAMPLES: usize = 6;
+    pub const THOROUGH_TURNS: usize = 1;
+    /// The looks at the guide from one saved state to the next.
+    pub const LOOKS_PER_FORK: u32 = 8;
+    /// How many times its effort the search may overrun, for the sake of sites that have had no turn.
+    pub const GRACE: u64 = 8;
+    /// The ordinary values that are tried when regions are sought, and otherwise.
+    pub const GRID: usize = 12;
+    pub const COARSE_GRID: usize = 3;
+    /// The values to try between them, and the regions to keep of one site.
+    pub const MOST_BISECTIONS: usize = 800;
+    pub const MOST_REGIONS: usize = 64;
+    /// The probes' own runs see the regions that are likelier than the first, and an estimate's those that
+    /// are likelier than the second.
+    pub const RARE: f64 = 2e-3;
+    pub const UNSEEN: f64 = 1e-4;
+    /// A value is worth steering if it multiplies the chance of a hit by this.
+    pub const LEAST_GAIN: f64 = 8.0;
+    /// Up to so many special integers in a row are more likely remainders than the end of a range.
+    pub const WIDEST_RIDDLE: u64 = 16;
+    pub const SHORTEST_UNKNOWN_PERIOD: f64 = 1e4;
+    /// The trees of an audit from each extreme, and the effort of each in hits of ordinary trees.
+    pub const AUDIT_TREES: usize = 4;
+    pub const AUDIT_EFFORT: u64 = 20;
+    /// A tree that yields this many times its due is a surprise. It is grown again so often, and an extreme
+    /// is suspected after so many further surprises.
+    pub const SURPRISE: f64 = 8.0;
+    pub const CONFIRMATIONS: usize = 4;
+    pub const SURPRISES: usize = 2;
+}
+
+pub mod leaps {
+    /// The batches of one round of probes, and the most rounds of one search.
+    pub const BATCHES: u64 = 2;
+    pub const ROUNDS: usize = 4;
+    /// A run is taken to make at least so many draws.
+    pub const USUAL_DRAWS: f64 = 1000.0;
+    /// A leap with less of the answer gets no rate.
+    pub const LEAST_SHARE: f64 = 3e-4;
+    /// From this gain on, a leap is too rare for an estimate to have counted it without a rate.
+    pub const HIDDEN_GAIN: f64 = 300.0;
+    /// New leaps with this share of the answer call for another round, and with this, after the last
+    /// round, put the answer in doubt.
+    pub const NOTICEABLE: f64 = 0.01;
+    pub const UNCOVERED: f64 = 0.05;
+    /// The rates are such that a run which hits makes at most about so many leaps.
+    pub const MOST_LEAPS: f64 = 20.0;
+    /// The part of the runs that take a rare branch of unknown worth.
+    pub const EXPLORATION: f64 = 0.3;
+    /// The part of its earlier rate that a leap keeps, and of its rates elsewhere that it has in each row.
+    pub const MEMORY: f64 = 0.7;
+    pub const SMOOTHING: f64 = 0.4;
+}
+
+pub mod hidden {
+    /// The pilots for one suspect, their size, and the part of their runs that leap.
+    pub const MOST_PILOTS: usize = 8;
+    pub const SIZE: f64 = 24.0;
+    pub const RATE: f64 = 0.5;
+    /// A route matters with this share of the answer, if its draw multiplies the chance of a hit by this.
+    pub const LEAST_SHARE: f64 = 0.003;
+    pub const LEAST_GAIN: f64 = 20.0;
+}

@@ -1,0 +1,126 @@
+//! A run's draws as a point in a space of standard normals, and Markov moves in that space.
+//!
+//! A coordinate is the nth draw of one site, so a move that makes one part of the program draw more
+//! often leaves the other parts' draws alone. Each move keeps the normal distribution and is reversible
+//! (the preconditioned Crank-Nicolson step of Cotter and others, 2013, or a Metropolis step in each coordinate).
+
+use std::f64::consts::SQRT_2;
+use std::rc::Rc;
+
+use super::{Domain, Side};
+use crate::{Rng, Site};
+
+#[derive(Clone, Copy, Debug)]
+struct Coordinate {
+    normal: f64,
+    /// The probability beyond it.
+    beyond: f64,
+    /// Decides whether the draw leaps.
+    noise: u64,
+}
+
+impl Coordinate {
+    fn new(normal: f64, noise: u64) -> Self {
+        Self { normal, beyond: 0.5 * libm::erfc(normal.abs() / SQRT_2), noise }
+    }
+}
+
+/// The coordinates that one run has used, by site. The others are still to be drawn.
+#[derive(Clone, Debug, Default)]
+pub struct Point(Vec<Vec<Coordinate>>);
+
+impl Point {
+    pub fn sites(&self) -> impl Iterator<Item = Site> {
+        (0..).zip(&self.0).filter(|(_, used)| !used.is_empty()).map(|(site, _)| Site(site))
+    }
+
+    pub fn dimension(&self) -> usize {
+        self.0.iter().map(Vec::len).sum()
+    }
+}
+
+/// Changes each coordinate with probability `share`, by a step from 0 to 1; 1 draws it anew.
+#[derive(Clone, Copy, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
+pub struct Move {
+    pub share: f64,
+    pub step: f64,
+    /// The step is in proportion to the coordinate. The polar method, for one, finds its tails next to 0.
+    pub is_relative: bool,
+}
+
+impl Move {
+    pub const FRESH: Self = Self { share: 1.0, step: 1.0, is_relative: false };
+}
+
+/// Supplies the draws of a run that is one move away from another.
+#[derive(Debug)]
+pub struct Tape {
+    from: Rc<Point>,
+    to: Point,
+    how: Move,
+    /// The only site that moves.
+    only: Option<Site>,
+    rng: Rng,
+}
+
+impl Tape {
+    pub fn new(from: Rc<Point>, how: Move, only: Option<Site>, seed: u64) -> Self {
+        let to = Point(from.0.iter().map(|site| Vec::with_capacity(site.len())).collect());
+        Self { from, to, how, only, rng: Rng::new(seed) }
+    }
+
+    pub fn into_point(self) -> Point {
+        self.to
+    }
+
+    /// The site's next value, and noise for the choice of a leap.
+    pub(super) fn next(&mut self, site: Site, domain: Domain) -> (u64, u64) {
+        let Self { from, to, how, only, rng } = self;
+        if to.0.len() <= site.index() {
+            to.0.resize(site.index() + 1, Vec::new());
+        }
+        let used = &mut to.0[site.index()];
+        let coordinate = match from.0.get(site.index()).and_then(|site| site.get(used.len())) {
+            Some(&old)
+                if only.is_some_and(|only| only != site) || how.share < 1.0 && rng.uniform() >= how.share =>
+            {
+                old
+            }
+            Some(&old) if how.is_relative => {
+                let growth = how.step * rng.normal();
+                let new = old.normal * libm::exp(growth);
+                let log_odds = growth + (old.normal * old.normal - new * new) / 2.0;
+                if log_odds > -rng.exponential() { Coordinate::new(new, old.noise) } else { old }
+            }
+            Some(old) if how.step < 1.0 => {
+                let kept = (1.0 - how.step * how.step).sqrt();
+                Coordinate::new(kept * old.normal + how.step * rng.normal(), old.noise)
+            }
+            _ => Coordinate::new(rng.normal(), rng.next_u64()),
+        };
+        used.push(coordinate);
+        let side = if coordinate.normal > 0.0 { Side::Upper } else { Side::Lower };
+        (domain.value(side, coordinate.beyond, coordinate.noise), coordinate.noise)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The mean square of 20,000 normals has a standard error of 0.01.
+    #[test]
+    fn moves_keep_the_normal_distribution() {
+        for is_relative in [false, true] {
+            let mut point = Point::default();
+            for turn in 0..10 {
+                let mut tape =
+                    Tape::new(Rc::new(point), Move { share: 0.8, step: 0.7, is_relative }, None, turn);
+                (0..20_000).for_each(|_| _ = tape.next(Site(0), Domain::Quantile));
+                point = tape.into_point();
+            }
+            let square = point.0[0].iter().map(|each| each.normal.powi(2)).sum::<f64>() / 20_000.0;
+            assert!((square - 1.0).abs() < 0.04, "{square}");
+        }
+    }
+}

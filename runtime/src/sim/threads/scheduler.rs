@@ -1,0 +1,187 @@
+//! Picks the next thread uniformly among those that can run, and moves the clock when none can.
+
+use std::ffi::c_int;
+
+use super::{MAIN, State, Thread, Wait, spaces, spin, stacks, threads};
+use crate::sim::agenda;
+use crate::sim::chance::pick;
+use crate::sim::hidden;
+use crate::sim::run::{self, Pause, TURNS};
+use crate::sim::signals::{self, Handled};
+use crate::sim::time::Time;
+use crate::sim::world::{now, progress};
+use crate::sys::phase::{Stage, stage};
+
+/// Lets any thread that can run have the next turn, this one included.
+#[inline(always)]
+pub fn preempt() {
+    if threads().alive > 1 {
+        preempt_among_several();
+    }
+}
+
+fn preempt_among_several() {
+    if progress().undisturbed == 0 && stage() != Stage::Loading {
+        if spin::holds_up_the_clock() {
+            advance_clock();
+        }
+        dispatch();
+        signals::deliver();
+    }
+}
+
+#[inline(always)]
+fn key(object: usize) -> usize {
+    spaces::key(threads().running().space, object)
+}
+
+/// Waits to be woken, or in the worker's first thread until no other can run. The set-up may go on meanwhile.
+pub fn stand_by() {
+    threads().suspend_current(Wait::Turn, 0, Time::NEVER);
+    dispatch();
+}
+
+enum Outcome {
+    Woken,
+    TimedOut,
+    Interrupted(Handled),
+}
+
+#[inline(always)]
+fn suspend(wait: Wait, object: usize, until: Time) -> Outcome {
+    if until <= now() {
+        spin::note_futile_call();
+        if threads().alive > 1 || agenda::next().is_some() {
+            preempt_among_several();
+        }
+        return Outcome::TimedOut;
+    }
+    run::leave_setup();
+    let object = key(object);
+    threads().suspend_current(wait, object, until);
+    dispatch();
+    let Thread { timed_out, signalled, .. } = *threads().running();
+    if signalled && let Some(handled) = take_signals(object) {
+        return Outcome::Interrupted(handled);
+    }
+    if timed_out { Outcome::TimedOut } else { Outcome::Woken }
+}
+
+/// `None` unless a signal is all that has ended the wait.
+#[cold]
+fn take_signals(object: usize) -> Option<Handled> {
+    let (slot, interrupted) = (super::current(), std::mem::take(&mut threads().running().interrupted));
+    // Nothing wakes an absent thread that has no object, and its handler may never return.
+    let is_sure = interrupted && object == 0 && threads().strike_off(object, Some(slot));
+    let handled = signals::deliver();
+    (is_sure || interrupted && threads().strike_off(object, Some(slot))).then_some(handled)
+}
+
+pub fn is_cancelled() -> bool {
+    threads().running().is_cancelled()
+}
+
+/// Waits until `object` is signalled or the time comes, and says whether it was signalled. Signal handlers
+/// run meanwhile. Callers must allow for being woken without cause.
+pub fn wait(wait: Wait, object: usize, until: Time) -> bool {
+    loop {
+        match suspend(wait, object, until) {
+            Outcome::Interrupted(_) if wait == Wait::Barrier || !is_cancelled() => {}
+            outcome => return !matches!(outcome, Outcome::TimedOut),
+        }
+    }
+}
+
+/// Waits as a system call does. A signal handler makes it fail with `EINTR`, unless it `restarts` and
+/// the handler allows that. `ECANCELED` tells the caller that its thread has been cancelled.
+pub fn wait_in_call(wait: Wait, object: usize, until: Time, restarts: bool) -> Result<bool, c_int> {
+    if is_cancelled() {
+        return Err(libc::ECANCELED);
+    }
+    let outcome = if threads().running().signalled {
+        Outcome::Interrupted(signals::deliver())
+    } else {
+        suspend(wait, object, until)
+    };
+    match outcome {
+        Outcome::Interrupted(Handled::Interrupt) => Err(libc::EINTR),
+        Outcome::Interrupted(Handled::Restart) if !restarts => Err(libc::EINTR),
+        outcome => Ok(!matches!(outcome, Outcome::TimedOut)),
+    }
+}
+
+/// The moment at which a wait of `duration` would end.
+pub fn after(duration: Time) -> Time {
+    now() + duration
+}
+
+/// Wakes one of the waiters for `object`, each with the same chance, and says whether there was one.
+#[inline]
+pub fn wake_one(object: usize) -> bool {
+    let object = key(object);
+    let count = threads().waiters(object).len();
+    if count > 0 {
+        let (index, mut threads) = (pick(count), threads());
+        let slot = threads.waiters(object)[index];
+        threads.wake(slot);
+    }
+    count > 0 || threads().strike_off(object, None)
+}
+
+pub fn wake_all(object: usize) -> usize {
+    let (object, mut threads) = (key(object), threads());
+    let count = threads.waiters(object).len();
+    while let Some(&slot) = threads.waiters(object).last() {
+        threads.wake(slot);
+    }
+    count + std::iter::from_fn(|| threads.strike_off(object, None).then_some(())).count()
+}
+
+/// Runs other threads until it is this one's turn again.
+pub fn dispatch() {
+    while threads().ready.is_empty() {
+        advance_clock();
+    }
+    let count = threads().ready.len();
+    if count > 1 {
+        hidden::step();
+    }
+    let index = pick(count);
+    let next = threads().ready[index];
+    if next != threads().current {
+        super::view::note_switch(next);
+        let mut threads = threads();
+        let (space, save) = (threads.running().space, &raw mut threads.running().stack_pointer);
+        threads.current = next;
+        let thread = threads.running();
+        let (to, context, is_near) = (thread.stack_pointer, thread.context(), thread.space == space);
+        drop(threads);
+        stacks::adopt(context);
+        // SAFETY: a ready thread other than the current one is paused, or has not started.
+        unsafe { if is_near { run::switch(save, to) } else { spaces::switch(save) } };
+    }
+}
+
+fn advance_clock() {
+    if threads().all[MAIN as usize].state == State::Waiting(Wait::Turn) {
+        return threads().wake(MAIN);
+    }
+    let first = threads().timers.first();
+    let planned = agenda::next();
+    let Some(time) = first.map(|(time, _)| time).into_iter().chain(planned).min() else { run::deadlock() };
+    let seconds = {
+        let progress = progress();
+        (time - progress.origin).seconds().max(progress.seconds)
+    };
+    while seconds > TURNS.deadline.get() {
+        run::pause(Pause::Deadline);
+    }
+    let mut progress = progress();
+    (progress.now, progress.seconds) = (time, seconds);
+    drop(progress);
+    if planned.is_some() {
+        agenda::catch_up();
+        run::enter(0);
+    }
+    threads().expire(time);
+}
