@@ -3,7 +3,8 @@
 use nix::sys::signal::Signal;
 
 use crate::support::{
-    Call, Sandbox, assert_covers, coin, example, numbers, relative_error, wait_until, warning_codes,
+    Call, Sandbox, assert_covers, coin, example, numbers, relative_error, repository, wait_until,
+    warning_codes,
 };
 
 const TANDEM: f64 = 5.602364e-6;
@@ -61,6 +62,25 @@ fn without_slurm_the_error_comes_before_any_work() {
     let error = tandem(&sandbox).options("--slurm 2").env("PATH", "/nonexistent").error();
     assert!(error.contains("--slurm needs Slurm's commands"), "{error}");
     assert!(!sandbox.path("fcssc-out").exists());
+}
+
+#[test]
+fn each_task_is_submitted_once_to_a_far_cluster_with_small_arrays_and_a_lost_answer() {
+    let sandbox = Sandbox::new();
+    let calls = sandbox.write("slurm/calls", "");
+    for command in ["sbatch", "squeue", "scancel", "scontrol"] {
+        std::os::unix::fs::symlink(repository("tests/command/slurm.sh"), calls.replace("calls", command))
+            .unwrap();
+    }
+    let path = format!("{}:{}", sandbox.path("slurm").display(), std::env::var("PATH").unwrap());
+    let call = sandbox.run(&coin(), "F heads").options("--seed 1 --confidence 0.999 --json --slurm 3");
+    let call = call.options("--sbatch=--clusters=far").env("PATH", path).env("SCANCEL_STATE", "PENDING");
+    let result = call.succeeds().json();
+    assert_covers(&result, 0.3);
+    assert_eq!(warning_codes(&result), [""; 0]);
+    assert_eq!(sandbox.read("slurm/calls").matches("sbatch ").count(), 2);
+    let name = sandbox.read_json("fcssc-out/state.json")["slurm"]["name"].as_str().unwrap().to_owned();
+    assert!(sandbox.path(&format!("slurm/far-{name}.cancelled")).exists());
 }
 
 /// Waits until the first task of the job in `out` has samples, and returns the Slurm job's name.

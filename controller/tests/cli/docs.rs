@@ -2,12 +2,12 @@
 //!
 //! Each page gets a folder that looks like the repository's root, in which the `$ ` lines of its
 //! `console` blocks run in order. A command must succeed, unless it ends in `# exits with N`. A
-//! `c` or `cpp` block whose first line is a comment that begins with a file's name is saved first.
+//! `c`, `cpp` or `python` block whose first line is a comment that begins with a file's name is saved first.
 
 use std::path::{Path, PathBuf};
 use std::{env, fs};
 
-use crate::support::{FCSSC, Sandbox, repository};
+use crate::support::{FCSSC, Sandbox, available, repository};
 
 /// The language and the lines of each fenced block.
 fn blocks(page: &str) -> Vec<(&str, Vec<&str>)> {
@@ -25,15 +25,15 @@ fn commands(block: &[&str]) -> Vec<String> {
 }
 
 fn file_name<'a>(source: &[&'a str]) -> Option<&'a str> {
-    let comment = ["//", "/*"].iter().find_map(|start| source.first()?.strip_prefix(start))?;
+    let comment = ["//", "/*", "#"].iter().find_map(|start| source.first()?.strip_prefix(start))?;
     let name = comment.split_whitespace().next()?.trim_end_matches(':');
-    (!name.contains('/') && (name.ends_with(".c") || name.ends_with(".cpp"))).then_some(name)
+    (!name.contains('/') && [".c", ".cpp", ".py"].iter().any(|kind| name.ends_with(kind))).then_some(name)
 }
 
 /// Returns how many commands it ran.
 fn follow(page: &Path) -> usize {
     let sandbox = Sandbox::new();
-    for name in ["docs", "examples-c", "instrument-c", "scripts", "tests"] {
+    for name in ["docs", "examples-c", "examples-python", "instrument-c", "scripts", "tests"] {
         std::os::unix::fs::symlink(repository(name), sandbox.path(name)).unwrap();
     }
     let ours = Path::new(FCSSC).parent().unwrap().to_owned();
@@ -42,10 +42,13 @@ fn follow(page: &Path) -> usize {
 
     let mut count = 0;
     for (language, lines) in blocks(&fs::read_to_string(page).unwrap()) {
-        if let ("c" | "cpp", Some(name)) = (language, file_name(&lines)) {
+        if let ("c" | "cpp" | "python", Some(name)) = (language, file_name(&lines)) {
             sandbox.write(name, lines.join("\n") + "\n");
         }
         for command in commands(&lines).iter().filter(|_| language == "console") {
+            if command.contains(".py ") && !available("SimPy", "python3 -c 'import simpy'") {
+                return count;
+            }
             let expected = command.rsplit_once("# exits with ").map_or(0, |(_, code)| code.parse().unwrap());
             let finished = sandbox.command("sh").args(&["-c", command]).env("PATH", &path).finish();
             assert_eq!(

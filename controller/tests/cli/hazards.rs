@@ -10,7 +10,7 @@ const SPLITTING: &str = "--method split --score level --rel-error 0.5";
 /// Far cheaper, yet the checks before estimating restore some clones here too.
 const PLAIN: &str = "--method mc --rel-error 0.6";
 
-fn fixture(name: &str, flags: &[&str]) -> String {
+pub fn fixture(name: &str, flags: &[&str]) -> String {
     built(&format!("tests/hazards/{name}"), flags)
 }
 
@@ -24,7 +24,7 @@ fn folder() -> Sandbox {
 
 /// Allows four standard errors, which a sound estimate exceeds once in 16,000 times.
 #[track_caller]
-fn assert_near(result: &Value, exact: f64) {
+pub fn assert_near(result: &Value, exact: f64) {
     let [estimate, low, high] = [&result["estimate"], &result["interval"][0], &result["interval"][1]]
         .map(|number| number.as_f64().expect("a number"));
     assert!((estimate - exact).abs() <= high - low && high - low < 1.1 * exact, "not {exact}: {result:#}");
@@ -43,7 +43,7 @@ fn climb(program: &str, method: &str, options: &str) -> Value {
 
 /// The fixture's own checks hold natively and under each mechanism, and its clones diverge.
 #[track_caller]
-fn works(program: &str, options: &str) -> Value {
+pub fn works(program: &str, options: &str) -> Value {
     let (sandbox, args) = (folder(), options.split_once("-- ").map_or("", |(_, args)| args));
     let input = std::fs::File::open(sandbox.path("letters")).unwrap();
     sandbox.command(program).options(args).stdin(input).env("SMC_SEED", "1").succeeds();
@@ -56,7 +56,7 @@ fn works(program: &str, options: &str) -> Value {
 
 /// The mechanisms all give one result, which is returned.
 #[track_caller]
-fn agree(program: &str, method: &str, mechanisms: &[&str], options: &str) -> Value {
+pub fn agree(program: &str, method: &str, mechanisms: &[&str], options: &str) -> Value {
     let run = |mechanism| climb(program, method, &format!("--checkpoint {mechanism} {options}"));
     let first = run(mechanisms[0]);
     for &mechanism in &mechanisms[1..] {
@@ -84,6 +84,8 @@ works_without_warning! {
     cpp_threads: "cpp_threads.cpp" ["-std=c++20"] "",
     openmp: "openmp.c" ["-fopenmp"] "",
     coroutines: "coroutines.c" [] "",
+    a_context_switch_of_its_own: "own_switch.c" [] "-- heap",
+    a_coroutine_within_the_stack: "own_switch.c" [] "-- nested",
     files_and_standard_input: "files.c" [] "--stdin letters",
     mapped_memory_and_files: "mappings.c" [] "",
     state_in_libc_and_the_processor: "process_state.c" [] "-- name",
@@ -262,7 +264,8 @@ fn a_spin_that_fcssc_cannot_see_is_stopped_and_explained() {
 #[test]
 fn what_cannot_be_controlled_or_makes_no_sense_is_refused_by_name() {
     let program = fixture("refused.c", &[]);
-    for what in ["socket", "fork", "system", "alarm", "smc_bernoulli", "smc_normal", "smc_choice", "NULL"] {
+    for what in ["socket", "clone", "kill", "setitimer", "smc_bernoulli", "smc_normal", "smc_choice", "NULL"]
+    {
         let error = Sandbox::new().run(&program, "F crash").args(&["--", what]).error();
         assert!(error.replace(&program, "").contains(what), "{error}");
     }

@@ -47,14 +47,25 @@ fn learns_rarity_that_lies_in_timing() {
     assert_finds("watchdog", "F reboot", "", 3.770169e-7);
 }
 
+/// Splitting at every hidden step of a hundred threads takes five hundred times as many.
 #[test]
-fn turns_to_cross_entropy_when_long_delays_give_splitting_a_heavy_tail() {
-    let result = answer("deadline", "!F<=60s done", "--seed 1");
-    assert_eq!((&result["status"], &result["method"]), (&"converged".into(), &"ce".into()), "{result:#}");
-    assert!(
-        (number(&result, "estimate") / 6.351918e-10 - 1.0).abs() < 2.0 * relative_error(&result),
-        "{result:#}"
-    );
+fn a_few_timed_events_are_enough_to_steer_by() {
+    let result = answer("philosophers", "F<=2s eat", "--seed 1");
+    assert!(result["status"] == "converged" && number(&result, "events") < 1e6, "{result:#}");
+}
+
+#[test]
+fn steers_the_long_delays_that_would_give_splitting_a_heavy_tail() {
+    assert_finds("deadline", "!F<=60s done", "", 6.351918e-10);
+}
+
+/// Four standard errors are 6% here, and unsteered splitting is 8 to 11% low.
+#[test]
+fn last_steps_that_are_each_rare_leave_no_bias() {
+    let result = answer("gyroscope", "F (docked & error>14)", "--seed 1 --rel-error 0.03");
+    let exact = 5.222139e-10;
+    assert_eq!(result["status"], "converged");
+    assert!((number(&result, "estimate") / exact - 1.0).abs() < 2.0 * relative_error(&result), "{result:#}");
 }
 
 #[test]

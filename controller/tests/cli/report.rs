@@ -38,7 +38,7 @@ fn the_answer_comes_first_and_its_command_repeats_it() {
     let seed = first["seed"].to_string();
     let page = report(&sandbox, REPORT);
     let sections =
-        ["Estimate over time", "Witness, by thread", "How it ended", "Typical runs", "fcssc replay"];
+        ["How the witness ended", "Witness, by thread", "Typical runs", "Estimate over time", "fcssc replay"];
     assert_in_order(&page, &[&["P(F deadlock)", "95% interval", &seed][..], &sections].concat());
 
     let command = page.split_once("<pre>fcssc run").unwrap().1.split_once("</pre>").unwrap().0;
@@ -51,8 +51,13 @@ fn the_answer_comes_first_and_its_command_repeats_it() {
 fn a_rare_event_shows_what_was_learned() {
     let sandbox = Sandbox::new();
     sandbox.run(&example("tandem"), "F q2>=8").options("--seed 1 --rel-error 0.3 --budget none").succeeds();
-    let sections =
-        ["Estimate over time", "Probability against level", "bottleneck", "Learned score", "Witness"];
+    let sections = [
+        "When it became likely",
+        "Witness",
+        "Estimate over time",
+        "Probability against level",
+        "Learned score",
+    ];
     assert_in_order(&report(&sandbox, REPORT), &sections);
 
     let channel = sandbox.run(&example("channel"), "F<=100 G<=9 lost");

@@ -2,7 +2,7 @@
 
 use nix::sys::signal::Signal;
 
-use crate::support::{Call, FCSSC, Sandbox, coin, example, numbers, relative_error, wait_until};
+use crate::support::{Call, FCSSC, Sandbox, built, coin, example, numbers, relative_error, wait_until};
 
 const STATE: &str = "fcssc-out/state.json";
 
@@ -28,6 +28,43 @@ fn signals_change_no_number() {
     let goal = format!("--seed 5 --rel-error {}", relative_error(&so_far) / 2.0);
     let resumed = tandem(&sandbox).options(&goal).options("--resume").succeeds().json();
     assert_eq!(numbers(&resumed), numbers(&tandem(&sandbox).options(&goal).succeeds().json()));
+}
+
+#[test]
+fn attempts_that_are_each_too_short_for_learning_add_up_to_the_unbroken_job() {
+    let sandbox = Sandbox::new();
+    let walk = |options: &str| {
+        let call = sandbox.run(&built("tests/command/slow.c", &[]), "F height>=16");
+        call.options("--seed 1 --rel-error 0.3").options(options).args(&["--", "100"]).json()
+    };
+    let unbroken = walk("--budget none --out unbroken");
+    // The checks must not be cut short, so the first attempt has no budget.
+    let call = sandbox.run(&built("tests/command/slow.c", &[]), "F height>=16");
+    let first = call.options("--seed 1 --rel-error 0.3 --budget none -- 100").spawn();
+    wait_until("the checks are done", || {
+        sandbox.path(STATE).exists() && sandbox.read_json(STATE)["findings"].is_object()
+    });
+    first.signal(Signal::SIGTERM);
+    first.finish();
+
+    let budget = format!("--resume --budget {}", unbroken["seconds"].as_f64().unwrap() / 8.0);
+    let resumed = (0..200).map(|_| walk(&budget)).find(|result| result["status"] == "converged");
+    assert_eq!(numbers(&resumed.expect("the attempts make progress")), numbers(&unbroken));
+    assert!(!sandbox.path("fcssc-out/fcssc-journal.bin").exists());
+}
+
+#[test]
+fn a_resumed_job_gets_further_however_short_its_budget() {
+    let sandbox = Sandbox::new();
+    let toss = |options: &str| {
+        sandbox.run(&coin(), "F heads").options("--method mc --checkpoint fork").options(options).json()
+    };
+    let mut runs = toss("--seed 1 --rel-error 0.3")["runs"].as_u64();
+    for _ in 0..2 {
+        let before =
+            std::mem::replace(&mut runs, toss("--resume --rel-error 0.001 --budget 1us")["runs"].as_u64());
+        assert!(runs > before, "{runs:?}");
+    }
 }
 
 #[test]
@@ -79,7 +116,7 @@ fn another_job_is_not_resumed() {
     sandbox.run(&coin(), "P=? [ F  heads ]").options("--resume --method auto --checkpoint replay").succeeds();
 
     for (state, advice) in [
-        (before.replacen("\"version\": 1", "\"version\": 99", 1), "upgrade"),
+        (before.replacen("\"version\": 2", "\"version\": 99", 1), "upgrade"),
         (before[..200].into(), "damaged"),
     ] {
         sandbox.write(STATE, state);

@@ -1,5 +1,5 @@
 use super::{QUICK, SIX_HEADS, fixture};
-use crate::support::{FCSSC, Sandbox, assert_covers, built, repository, warning_codes};
+use crate::support::{FCSSC, Sandbox, assert_covers, available, built, repository, warning_codes};
 
 #[test]
 fn every_example_compiles_without_a_warning() {
@@ -64,6 +64,58 @@ fn uniform_replaces_a_method_and_a_function_of_a_foreign_object() {
     sandbox.command("cc").options("-O2 -c rng.c").succeeds();
     sandbox.fcssc(&["cc"]).options("--uniform draw main.c rng.o -o sim").succeeds();
     assert_covers(&sandbox.run("sim", "F exit_code==1").options(QUICK).json(), 0.25);
+}
+
+const OWN_GENERATOR: &str = "static unsigned long x = 1;
+    double next(void) { return (x = x * 48271 % 2147483647) / 2147483647.0; }
+    int main(void) { return next() < 0.25; }";
+
+#[test]
+fn uniform_works_however_the_arguments_are_spelt() {
+    let sandbox = Sandbox::new();
+    sandbox.write("sim.c", OWN_GENERATOR);
+    sandbox.write("arguments", "sim.c\n-o 'by-file'");
+    for (arguments, program) in [
+        ("@arguments", "by-file"),
+        ("sim.c --output=by-option", "by-option"),
+        ("sim.c -Wl,-o,by-linker", "by-linker"),
+    ] {
+        sandbox.fcssc(&["cc", "--uniform", "next"]).options(arguments).succeeds();
+        assert_covers(&sandbox.run(program, "F exit_code==1").options(QUICK).json(), 0.25);
+    }
+}
+
+#[test]
+fn it_passes_the_probes_of_build_systems() {
+    let systems = [
+        (
+            "cmake",
+            "CMakeLists.txt",
+            "cmake_minimum_required(VERSION 3.13)\nproject(sim C)\nadd_executable(sim sim.c)",
+            "cmake -B out && make -C out",
+        ),
+        (
+            "meson",
+            "meson.build",
+            "project('sim', 'c')\nexecutable('sim', 'sim.c')",
+            "meson setup out && ninja -C out",
+        ),
+        (
+            "autoconf",
+            "configure.ac",
+            "AC_INIT(sim, 1)\nAC_PROG_CC\nAC_OUTPUT",
+            "autoconf && ./configure && make sim && mkdir out && mv sim out",
+        ),
+    ];
+    for (_, file, text, build) in
+        systems.into_iter().filter(|(tool, ..)| available(tool, &format!("{tool} --version")))
+    {
+        let sandbox = Sandbox::new();
+        sandbox.write("sim.c", OWN_GENERATOR);
+        sandbox.write(file, text.to_owned() + "\n");
+        sandbox.command("sh").args(&["-c", build]).env("CC", format!("{FCSSC} cc --uniform next")).succeeds();
+        assert_covers(&sandbox.run("out/sim", "F exit_code==1").options(QUICK).json(), 0.25);
+    }
 }
 
 #[test]

@@ -11,11 +11,11 @@ fn a_fixed_seed_makes_a_deterministic_program() {
 }
 
 #[test]
-fn a_seed_from_the_time_gives_right_plain_runs_and_a_warning() {
+fn a_generator_seeded_from_the_time_is_taken_over() {
     let program = built(OWN, &["-DSEED=time(0)"]);
     let result = Sandbox::new().run(&program, "F heads>=6").options("--stdout").options(QUICK).json();
     assert_covers(&result, SIX_HEADS);
-    assert_eq!(warning_codes(&result), ["identical-clones"]);
+    assert_eq!((warning_codes(&result), &result["generators"][0]["fate"]), (vec![], &"taken_over".into()));
 }
 
 #[test]
@@ -78,10 +78,11 @@ fn programs_whose_chance_is_ours_raise_no_alarm() {
 
 #[test]
 fn chance_from_outside_is_an_error_that_names_the_event() {
+    const NO_TABLES: &str = "-fno-asynchronous-unwind-tables";
     if !crate::support::available("the RDRAND instruction", "grep -qw rdrand /proc/cpuinfo") {
         return;
     }
-    for flags in [&[][..], &["-DEARLY"]] {
+    for flags in [&[NO_TABLES][..], &[NO_TABLES, "-DEARLY"]] {
         let error = Sandbox::new().run(&built("tests/programs/hardware_noise.c", flags), "F noise<0").error();
         assert!(
             error.contains("event 3") && error.contains("noise = ") && error.contains("--native"),

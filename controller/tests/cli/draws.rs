@@ -1,0 +1,121 @@
+//! Routes that open with one rare draw, hidden state, and programs with no events on the way. The exact answers
+//! are in the programs' headers.
+
+use serde_json::Value;
+
+use crate::support::{Sandbox, built, example, relative_error, warning_codes};
+
+fn answer(program: &str, property: &str, options: &str) -> Value {
+    Sandbox::new().run(program, property).options(&format!("--budget 10min --seed 1 {options}")).json()
+}
+
+/// Twice the half-width of a 95% interval is about four standard errors. At ±15%, that catches the loss of
+/// any route with a third of the answer, and in each program the rare draw has more.
+#[track_caller]
+fn assert_near(result: &Value, exact: f64) {
+    assert_eq!(result["status"], "converged", "{result:#}");
+    assert!(
+        (result["estimate"].as_f64().unwrap() / exact - 1.0).abs() < 2.0 * relative_error(result),
+        "{result:#}"
+    );
+    assert_eq!(warning_codes(result), [""; 0]);
+}
+
+#[track_caller]
+fn assert_finds(file: &str, property: &str, exact: f64) -> Value {
+    let result = answer(&built(&format!("tests/draws/{file}"), &["-lm"]), property, "--rel-error 0.15");
+    assert_near(&result, exact);
+    result
+}
+
+#[test]
+fn a_common_cause_is_added_to_the_gradual_route() {
+    for (beta, exact) in [("0", 2.3809e-8), ("1e-8", 6.3768e-8), ("1e-6", 4.0198e-6)] {
+        assert_near(
+            &answer(&example("common_cause"), "F down>=4", &format!("--rel-error 0.15 -- {beta}")),
+            exact,
+        );
+    }
+}
+
+#[test]
+fn a_bound_that_only_the_gradual_route_keeps_is_refuted() {
+    let run = Sandbox::new();
+    let run = run
+        .run(&example("common_cause"), "P<=1e-7 [ F down>=4 ]")
+        .options("--json --budget 10min --seed 1 -- 1e-7");
+    assert_eq!(run.finish().exits(1).json()["verdict"], false);
+}
+
+#[test]
+fn one_draw_far_out_in_a_tail() {
+    assert_finds("dyke.c", "F flooded", 1.936434e-9);
+}
+
+#[test]
+fn a_rare_remainder() {
+    assert_finds("codeword.c", "F spoilt>=6", 3.660041e-8);
+}
+
+#[test]
+fn a_tiny_rate_between_others() {
+    assert_finds("pumps.c", "F stopped>=4", 7.294980e-8);
+}
+
+#[test]
+fn a_rare_draw_behind_a_rare_branch() {
+    assert_finds("bird_strike.c", "F shutdown", 1.670170e-9);
+}
+
+#[test]
+fn a_rare_setting_that_is_never_shown() {
+    assert_finds("firmware.c", "F retries>=12", 4.128772e-10);
+}
+
+#[test]
+fn a_future_that_is_drawn_ahead_of_time() {
+    assert_finds("clinic.c", "F patients>=20", 1.649267e-8);
+}
+
+#[test]
+fn any_element_of_an_array() {
+    assert_finds("buckets.c", "F overflow", 1.277402e-8);
+}
+
+#[test]
+fn a_number_of_draws_that_varies() {
+    assert_finds("outbreak.c", "F cases>=70", 9.517653e-9);
+}
+
+#[test]
+fn a_limit_state_with_one_event() {
+    assert_eq!(assert_finds("beam.cpp", "F safety<1", 1.267424e-8)["method"], "subset");
+}
+
+#[test]
+fn a_remainder_whose_period_is_not_found_leaves_a_test_undecided() {
+    let program = built("tests/draws/odd_period.c", &[]);
+    let run = Sandbox::new();
+    let result = run
+        .run(&program, "P<=1e-6 [ F level>=20 ]")
+        .options("--json --budget 10min --seed 1")
+        .finish()
+        .exits(3)
+        .json();
+    assert!(result["status"] != "converged" && warning_codes(&result).contains(&"untrusted"), "{result:#}");
+    assert!(result["interval"][1].as_f64().unwrap() > 8.1e-6, "{result:#}");
+}
+
+#[test]
+fn steered_runs_are_the_same_for_every_jobs_and_checkpoint_and_replay() {
+    let (sandbox, program) = (Sandbox::new(), built("tests/draws/codeword.c", &["-lm"]));
+    let run = |options: &str| {
+        sandbox
+            .run(&program, "F spoilt>=6")
+            .options(&format!("--budget 10min --seed 2 --rel-error 0.3 {options}"))
+            .json()
+    };
+    let (first, second) = (run("--jobs 1 --checkpoint snapshot"), run("--jobs 3 --checkpoint replay"));
+    assert_eq!(crate::support::numbers(&first), crate::support::numbers(&second));
+    assert_eq!(sandbox.fcssc(&["replay", second["witness"].as_str().unwrap()]).json()["satisfied"], true);
+}
