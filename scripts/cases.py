@@ -7,6 +7,7 @@ import itertools
 import json
 import math
 import os
+import re
 import subprocess
 import tempfile
 from collections.abc import Callable, Iterable
@@ -28,6 +29,8 @@ class Case:
     prop: str
     exact: float | None
     args: tuple[str, ...] = ()
+    # Where its source is, if not among the examples.
+    source: str | None = None
 
 
 def reach(moves: Moves, goal: int, steps: int) -> float:
@@ -106,6 +109,26 @@ def redundancy() -> float:
     return after_next_step((0, 0, 0))
 
 
+def spooler_reaches(level: int) -> float:
+    return reach(queue(0.3), level, 100)
+
+
+def spooler_quantile(level: float) -> int:
+    return next(jobs for jobs in itertools.count() if spooler_reaches(jobs + 1) <= 1 - level)
+
+
+def assembly(parts: int) -> float:
+    """The long-run share of time with so many parts at the second station, by Gauss and Seidel's iteration."""
+    shares = dict.fromkeys(itertools.product(range(11), repeat=2), 1.0)
+    for _ in range(500):
+        for first, second in shares:
+            sources = [((first - 1, second), 3), ((first + 1, second - 1), 2), ((first, second + 1), 6)]
+            leaving = 3 * (first < 10) + 2 * (first > 0 and second < 10) + 6 * (second > 0)
+            inflow = sum(rate * shares.get(source, 0.0) for source, rate in sources)
+            shares[first, second] = (shares[first, second] + inflow / leaving) / 2
+    return sum(share for (_, second), share in shares.items() if second == parts) / sum(shares.values())
+
+
 # The cases that the speed targets are set for. The bare numbers come from dynamic programming or a
 # linear solve over each program's whole chain.
 REFERENCE = [
@@ -146,7 +169,30 @@ FURTHER = [
     Case("landing", "landing", "F missed", either(2 * normal_tail(35, 30), normal_tail(70, 120))),
 ]
 
-CASES = REFERENCE + FURTHER
+QUANTITIES = [
+    Case("spooler-mean", "spooler", "E [ max(jobs) ]", sum(map(spooler_reaches, range(1, 40)))),
+    Case("spooler-penalty", "spooler", "E [ final(penalty) ]", 1e6 * spooler_reaches(20)),
+    Case("spooler-common-quantile", "spooler", "Q=0.99 [ max(jobs) ]", spooler_quantile(0.99)),
+    Case("spooler-rare-quantile", "spooler", "Q=0.9999999 [ max(jobs) ]", spooler_quantile(0.9999999)),
+    Case("assembly-idle", "assembly", "S=? [ q2==0 ]", assembly(0)),
+    Case("assembly-full", "assembly", "S=? [ q2==10 ]", assembly(10)),
+]
+
+
+def from_header(source: Path) -> Case:
+    """The case that the second line of a program states."""
+    found = re.search(r"`(.*)` has probability (\S+),", source.read_text())
+    assert found, source
+    return Case(source.stem.replace("_", "-"), source.stem, found[1], float(found[2]), source=str(source))
+
+
+# Routes that open with one rare draw, hidden state, and programs with no events on the way.
+DRAWS = [
+    Case("common-cause", "common_cause", "F down>=4", 6.3768e-8, ("1e-8",)),
+    *(from_header(path) for path in sorted((ROOT / "tests/draws").iterdir()) if "` has probability" in path.read_text()),
+]
+
+CASES = REFERENCE + FURTHER + DRAWS + QUANTITIES
 
 
 def select(beginnings: list[str]) -> list[Case]:
@@ -160,7 +206,8 @@ class Example:
         self.case = case
         self.folder = tempfile.TemporaryDirectory()
         self.binary = f"{self.folder.name}/{case.program}"
-        subprocess.run([FCSSC, "cc", "-O2", "-o", self.binary, f"{ROOT}/examples-c/{case.program}.c"], check=True)
+        source = case.source or f"{ROOT}/examples-c/{case.program}.c"
+        subprocess.run([FCSSC, "cc", "-O2", "-o", self.binary, source, "-lm"], check=True)
 
     def __enter__(self) -> Self:
         return self
