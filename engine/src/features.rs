@@ -5,9 +5,11 @@ use std::rc::Rc;
 use serde::{Deserialize, Serialize};
 
 use crate::hmm::{Filter, FilterKind, Hmm};
+use crate::kalman::{Kalman, LinearGaussian};
 use crate::query::Judge;
+use crate::settings::kalman::MAX_FILTERS;
 use crate::system::steering::MAX_MARKS;
-use crate::{Names, Symbol, Variable};
+use crate::{Event, Names, Symbol, Variable};
 
 /// How many symbols are counted along a run.
 pub(crate) const MAX_COUNTED: usize = 4;
@@ -32,6 +34,8 @@ pub enum Feature<V = String> {
     Gauge(usize),
     /// The filter's belief in one hidden state.
     Belief(usize),
+    /// One Kalman filter's forecast of its variable.
+    Forecast(usize),
     /// How many events in a row had the latest symbol.
     Streak,
     /// How often one counted symbol came.
@@ -87,6 +91,7 @@ impl Feature {
             Self::Rest(horizon) => Feature::Rest(horizon),
             Self::Gauge(gauge) => Feature::Gauge(gauge),
             Self::Belief(state) => Feature::Belief(state),
+            Self::Forecast(filter) => Feature::Forecast(filter),
             Self::Streak => Feature::Streak,
             Self::Count(symbol) => Feature::Count(symbol),
             Self::Run(symbol) => Feature::Run(symbol),
@@ -112,6 +117,9 @@ pub struct FeatureSet {
     /// How many marks the proposal has.
     pub(crate) marks: usize,
     pub(crate) families: Vec<Family>,
+    /// The variables whose past says more than their latest value.
+    #[serde(default)]
+    pub(crate) gaussians: Vec<(String, LinearGaussian)>,
 }
 
 impl FeatureSet {
@@ -148,6 +156,7 @@ impl FeatureSet {
         let mut inputs = vec![Feature::Distance, Feature::Index, Feature::Time, Feature::Streak];
         inputs.extend((0..judge.monitor().gauge_count().min(MAX_GAUGES)).map(Feature::Gauge));
         inputs.extend((1..self.model.as_ref().map_or(0, Hmm::states)).map(Feature::Belief));
+        inputs.extend((0..self.gaussians.len()).map(Feature::Forecast));
         inputs.extend(self.horizon.map(Feature::Rest));
         inputs.extend((0..self.marks).map(Feature::Mark));
         inputs.extend(self.statistics());
@@ -165,6 +174,7 @@ impl FeatureSet {
             Feature::Rest(_) => "events left".to_owned(),
             Feature::Gauge(gauge) => format!("rest of bound {}", gauge + 1),
             Feature::Belief(state) => format!("belief in hidden state {state}"),
+            Feature::Forecast(filter) => format!("forecast of {}", self.gaussians[filter].0),
             Feature::Mark(mark) => format!("rarity of hidden draw {}", mark + 1),
             Feature::Family(family, statistic) => {
                 format!("{} of {}", format!("{statistic:?}").to_lowercase(), self.families[family].pattern)
@@ -179,13 +189,15 @@ impl FeatureSet {
     }
 }
 
-/// One run's memory of its symbols.
+/// One run's memory of its events.
 #[derive(Clone)]
 pub(crate) struct History {
     /// For each symbol by number.
     roles: Rc<[Role]>,
     families: Rc<[Vec<Variable>]>,
     filter: Option<Filter>,
+    gaussians: Rc<[(Variable, LinearGaussian)]>,
+    kalmans: [Kalman; MAX_FILTERS],
     symbols: [Symbol; SYMBOL_SLOTS],
     streak: u32,
     /// The place of the latest symbol among those that are counted.
@@ -215,6 +227,12 @@ impl History {
             roles: roles.into(),
             families: features.families.iter().map(members).collect(),
             filter: features.model.as_ref().map(|model| Filter::new(model, features.filter, names)),
+            gaussians: features
+                .gaussians
+                .iter()
+                .map(|(name, model)| (names.variables.intern(name), *model))
+                .collect(),
+            kalmans: Default::default(),
             // Nothing follows an exit, so it can stand for "none yet".
             symbols: [Symbol::EXIT; SYMBOL_SLOTS],
             streak: 0,
@@ -224,7 +242,8 @@ impl History {
     }
 
     #[inline]
-    pub fn observe(&mut self, symbol: Symbol) {
+    pub fn observe(&mut self, event: &Event, values: &[f64]) {
+        let symbol = event.symbol;
         let [latest, previous, landmark] = &mut self.symbols;
         if symbol != *latest {
             (*previous, *latest, self.streak) = (*latest, symbol, 0);
@@ -241,7 +260,10 @@ impl History {
             self.leads[place] = own;
         }
         if let Some(filter) = &mut self.filter {
-            filter.observe(symbol);
+            filter.observe(symbol, event.thread);
+        }
+        for ((variable, model), kalman) in self.gaussians.iter().zip(&mut self.kalmans) {
+            kalman.observe(model, tame(variable.read(values)));
         }
     }
 }
@@ -268,6 +290,7 @@ impl View<'_> {
             Feature::Rest(horizon) => horizon.saturating_sub(judge.steps() + 1) as f64,
             Feature::Gauge(gauge) => self.gauges()[gauge],
             Feature::Belief(state) => history.filter.as_ref().map_or(0.0, |filter| filter.belief()[state]),
+            Feature::Forecast(filter) => history.kalmans[filter].forecast(),
             Feature::Streak => history.streak.into(),
             Feature::Count(symbol) => history.leads[symbol][symbol].into(),
             Feature::Run(symbol) if history.counted == Some(symbol as u8) => history.streak.into(),

@@ -15,6 +15,7 @@ pub mod explain;
 mod features;
 pub mod hmm;
 pub mod job;
+mod kalman;
 mod lanes;
 pub mod learn;
 mod network;

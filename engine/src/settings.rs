@@ -326,3 +326,23 @@ pub mod hidden {
     pub const LEAST_SHARE: f64 = 0.003;
     pub const LEAST_GAIN: f64 = 20.0;
 }
+
+/// Linear Gaussian models of real-valued variables.
+pub mod kalman {
+    /// The most dimensions of a hidden state.
+    pub const MAX_ORDER: usize = 3;
+    /// The lags of the autoregression that estimates the shocks. A run's first values only serve as lags.
+    pub const LAGS: usize = 8;
+    pub const FEWEST_POINTS: usize = 300;
+    /// A filter must forget a value within so many events.
+    pub const MEMORY: usize = 1000;
+    /// The most variables that a program may have, and the values that are kept of each in one run.
+    pub const MAX_VARIABLES: usize = 8;
+    pub const MAX_SERIES: usize = 200;
+    /// The most runs that a model is learned from.
+    pub const MAX_RUNS: usize = 200;
+    /// A model is kept if forecasts from the latest values alone have so many times its variance.
+    pub const LEAST_GAIN: f64 = 1.25;
+    /// The most models that a run tracks.
+    pub const MAX_FILTERS: usize = 2;
+}

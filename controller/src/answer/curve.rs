@@ -11,7 +11,7 @@ use serde_json::Value;
 use super::{Answer, Reading, Search, method_name, proviso, standing, verdict};
 use crate::error::{Error, Exit};
 use crate::folder::{self, Folder};
-use crate::format::{self, Stored};
+use crate::format::{self, Stored, inert};
 use crate::{numbers, terminal};
 
 const CSV: &str = "sweep.csv";
@@ -137,7 +137,7 @@ impl Curve {
     /// Makes this the curve of a search, which has just been told of the latest point.
     pub fn follow(&mut self, search: &Search) {
         self.points.sort_by(|a, b| a.value.total_cmp(&b.value));
-        self.planned = self.points.len() + usize::from(search.next_value().is_some());
+        self.planned = self.points.len() + usize::from(search.next_place().is_some());
         let is_interrupted = self.points.iter().any(|point| point.answer.status == Status::Interrupted);
         self.status = match search.is_settled() {
             _ if self.planned > self.points.len() => Status::Interrupted,
@@ -145,7 +145,8 @@ impl Curve {
             false if is_interrupted => Status::Interrupted,
             false => Status::Budget,
         };
-        let mut verdicts = self.points.iter().filter_map(|point| point.answer.verdict);
+        let verdicts = self.points.iter().filter_map(|point| point.answer.verdict);
+        let mut verdicts = verdicts.map(|holds| holds != search.is_descending());
         let intervals = Vec::from_iter(self.points.iter().filter_map(|point| point.answer.interval));
         let is_reversed = verdicts.any(|holds| holds) && verdicts.any(|holds| !holds);
         if is_reversed || turns(&intervals) {
@@ -302,9 +303,4 @@ fn turns(intervals: &[[f64; 2]]) -> bool {
         (0..intervals.len()).any(|at| intervals[at + 1..].iter().any(|later| test(&intervals[at], later)))
     };
     any_pair(|earlier, later| later[0] > earlier[1]) && any_pair(|earlier, later| later[1] < earlier[0])
-}
-
-/// Text that a spreadsheet will not take for a formula.
-fn inert(text: &str) -> String {
-    if text.starts_with(['=', '+', '-', '@', '\t', '\r']) { format!("'{text}") } else { text.to_owned() }
 }

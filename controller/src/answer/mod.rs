@@ -47,6 +47,9 @@ pub struct Answer {
     pub confidence: f64,
     pub guarantee: Guarantee,
     pub verdict: Option<bool>,
+    /// Of a Bayesian test: how likely it is at most to err, on average over the prior.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub error_bound: Option<f64>,
     pub method: Method,
     pub score: Option<String>,
     pub steered_by: Vec<Label>,
@@ -127,6 +130,8 @@ impl Answer {
             confidence: conclusion.confidence,
             guarantee: conclusion.guarantee,
             verdict: conclusion.verdict,
+            error_bound: (conclusion.method == Method::Bayes && conclusion.verdict.is_some())
+                .then(|| question.strength.bayes_factor().recip()),
             method: conclusion.method,
             score: conclusion.score.clone(),
             steered_by: conclusion

@@ -188,6 +188,9 @@ impl fmt::Display for Answer {
             lines.push(self.headline());
         }
         lines[0].push_str(&proviso(&self.warnings));
+        lines.extend(self.error_bound.map(|bound| {
+            format!("the test errs with probability at most {bound:.1e}, on average over the prior")
+        }));
         lines.extend(self.caveats());
         lines.extend(self.why.iter().map(|why| format!("why: {why}")));
         lines.extend(self.averaging_line());

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
-use fcssc_engine::hmm::{Fit, Hmm, MAX_STATES, Options};
+use fcssc_engine::hmm::{Fit, Hmm, MAX_RADIUS, MAX_STATES, Options, views};
 use fcssc_engine::{Names, Symbol, Warning};
 use serde::Serialize;
 
@@ -54,6 +54,10 @@ pub struct Args {
     /// Improve this model by plain Baum-Welch, instead of searching for a start
     #[arg(long, value_name = "MODEL", conflicts_with_all = ["states", "max_states", "restarts"])]
     from: Option<PathBuf>,
+    /// Model each thread with this many neighbours on either side, so that the model fits more threads too
+    #[arg(long, value_name = "R", conflicts_with = "from")]
+    #[arg(value_parser = clap::value_parser!(u32).range(1..=i64::from(MAX_RADIUS)))]
+    neighbours: Option<u32>,
     /// The seed of the random starts
     #[arg(long, value_name = "N", default_value = "0")]
     seed: u64,
@@ -101,7 +105,8 @@ pub fn execute(args: Args) -> Result<Exit, Error> {
         return Err(Error::new("-o names one of the trace files; choose another file for the model"));
     }
     let start = args.from.as_deref().map(model::read).transpose()?;
-    let (runs, mut warnings) = Runs::read(&args.traces)?;
+    let neighbours = args.neighbours.or(start.as_ref().map(Hmm::neighbours)).unwrap_or(0);
+    let (runs, mut warnings) = Runs::read(&args.traces, neighbours)?;
     let alphabet = start.as_ref().map_or_else(|| runs.alphabet(), |hmm| hmm.symbols().to_vec());
     let sequences = runs.numbered(&alphabet, args.from.as_deref())?;
     if alphabet.len() == 1 {
@@ -117,6 +122,7 @@ pub fn execute(args: Args) -> Result<Exit, Error> {
         Some(start) => start.refine(&sequences, &Options { acceleration: 1.0, ..args.options() }),
         None => Hmm::learn(&alphabet, &sequences, &args.options()),
     };
+    let hmm = hmm.of_threads(neighbours).map_err(|invalid| Error::new(invalid.to_string()))?;
     let summary = Summary {
         model: &args.output.to_string_lossy(),
         states: hmm.states(),
@@ -173,20 +179,45 @@ struct Runs {
 }
 
 impl Runs {
-    fn read(traces: &TraceArgs) -> Result<(Self, Vec<Warning>), Error> {
+    /// With `neighbours`, what each thread saw counts as a run.
+    fn read(traces: &TraceArgs, neighbours: u32) -> Result<(Self, Vec<Warning>), Error> {
         let (mut names, mut sequences) = (Names::default(), Vec::new());
-        let (mut open, mut occurs) = (Vec::<Vec<u32>>::new(), vec![false; MAX_SYMBOLS]);
+        let (mut open, mut threaded) = (Vec::<(Vec<u32>, Vec<u32>)>::new(), Vec::new());
         let warnings = traces.read(&Needs::default(), &mut names, |record| {
             match record {
                 Record::Event { run, event, .. } => {
-                    *occurs.get_mut(event.symbol.index()).ok_or_else(too_many_symbols)? = true;
-                    open.resize(open.len().max(run + 1), Vec::new());
-                    open[run].push(event.symbol.0);
+                    if event.symbol.index() >= MAX_SYMBOLS {
+                        return Err(too_many_symbols());
+                    }
+                    open.resize_with(open.len().max(run + 1), Default::default);
+                    let (symbols, threads) = &mut open[run];
+                    symbols.push(event.symbol.0);
+                    threads.extend((neighbours > 0).then_some(event.thread));
                 }
-                Record::End { run, .. } => sequences.extend(open.get_mut(run).map(std::mem::take)),
+                Record::End { run, .. } => threaded.extend(open.get_mut(run).map(std::mem::take)),
             }
             Ok(())
         })?;
+        if neighbours > 0
+            && threaded.iter().all(|(_, threads)| threads.iter().all(|thread| *thread == threads[0]))
+        {
+            return Err(Error::new(
+                "a model with neighbours needs events of several threads in one run; record them with `fcssc trace`",
+            ));
+        }
+        for (symbols, threads) in threaded {
+            if neighbours == 0 {
+                sequences.push(symbols);
+            } else {
+                let run = Vec::from_iter(symbols.into_iter().map(Symbol).zip(threads));
+                let views = views(&run, neighbours, &mut names).into_iter();
+                sequences.extend(views.map(|view| view.into_iter().map(|symbol| symbol.0).collect()));
+            }
+        }
+        let mut occurs = vec![false; MAX_SYMBOLS];
+        for &symbol in sequences.iter().flatten() {
+            *occurs.get_mut(symbol as usize).ok_or_else(too_many_symbols)? = true;
+        }
         Ok((Self { names, sequences, occurs }, warnings))
     }
 

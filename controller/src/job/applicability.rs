@@ -35,13 +35,15 @@ pub fn check(settings: &Settings, question: &Question, has_model: bool, native: 
         ));
     }
 
-    let (given, is_nested) = (settings.given(), question.property.formula.is_nested());
+    let (given, is_nested) = (settings.given(), question.precheck || question.property.formula.is_nested());
     for field in given.keys().map(String::as_str).chain(has_model.then_some("model")) {
         let option = flag(field);
         match users(field, is_test) {
             _ if is_nested && field == "indifference" => {}
             _ if !is_nested && field == "nested_error" => {
-                return refuse(format!("{option} applies only to a property with a nested `P` operator"));
+                return refuse(format!(
+                    "{option} applies only to a property with a nested `P` operator, and to --precheck"
+                ));
             }
             Some([]) => return refuse(format!("{option} applies only to a test, such as 'P>=0.9 [ ... ]'")),
             Some(users) if !users.contains(&question.method) => {

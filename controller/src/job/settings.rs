@@ -54,6 +54,9 @@ pub struct Settings {
     /// The most events, on average, of the runs that settle such a property; it bounds what giving up loses
     #[arg(long, value_name = "N", value_parser = count, requires = "stop_probability")]
     pub stop_horizon: Option<u64>,
+    /// Give a run up only where samples of its future show next to no chance of settling the property
+    #[arg(long, requires = "stop_probability")]
+    pub precheck: bool,
     /// The chance that any nested `P` operator is judged wrongly within one run [default: 1e-6]
     #[arg(long, value_name = "E", value_parser = fraction)]
     pub nested_error: Option<f64>,
@@ -136,6 +139,7 @@ impl Settings {
         }
         (question.max_events, question.stop_probability) = (self.max_events, self.stop_probability);
         (question.stop_horizon, question.nested_error) = (self.stop_horizon, self.nested_error);
+        question.precheck = self.precheck;
         question.goal().validate()?;
         Ok(question)
     }

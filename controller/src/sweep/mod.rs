@@ -10,6 +10,7 @@ mod values;
 use std::ffi::OsString;
 
 use fcssc_engine::analysis::Method;
+use fcssc_engine::query::Query;
 
 pub use pattern::at_first_value;
 
@@ -31,7 +32,8 @@ pub struct SweepArgs {
     /// the property, and as {N} in arguments and options; each value has the whole --budget
     #[arg(long, value_name = "NAME=VALUES", conflicts_with = "shard", help_heading = None)]
     sweep: Option<Sweep>,
-    /// Find the least whole value of such a constant for which a test holds, such as N=8..64
+    /// Find the least whole value of such a constant for which a test holds, such as N=8..64, or the
+    /// strictest threshold
     #[arg(long, value_name = "NAME=FROM..TO", conflicts_with_all = ["shard", "sweep"], help_heading = None)]
     solve: Option<Range>,
 }
@@ -68,19 +70,38 @@ fn solve(plan: Plan<'_>, range: &Range) -> Result<Exit, Error> {
     if options::property(&least.property).is_ok_and(|property| property.query.is_estimate()) {
         return Err(Error::new("--solve needs a test, such as --prop 'P<=1e-9 [ F overflow ]'"));
     }
-    let mut search = Search::new(range.least, range.greatest);
+    let mut search = search_in(range, [&least, &greatest], is_used)?;
     let tests = search.most_tests();
     let mut series = Series::begin(plan, &[least, greatest], unit)?;
-    while let Some(number) = search.next_value() {
-        let (value, _) = at(number)?;
+    while let Some(place) = search.next_place() {
+        let (value, _) = at(search.value_at(place))?;
         terminal::note(format_args!("{} = {}", range.name, value.label));
         let verdict = series.add(&value, |request| share_errors(request, tests))?.verdict;
-        search.record(number, verdict);
+        search.record(place, verdict);
         if !series.store(Some(&search)) {
             break;
         }
     }
     series.print()
+}
+
+/// Among thresholds if they are all that the constant changes, else among whole numbers.
+fn search_in(range: &Range, ends: [&Value; 2], is_used: bool) -> Result<Search, Error> {
+    let (least, greatest) = (options::property(&ends[0].property)?, options::property(&ends[1].property)?);
+    match (least.query, greatest.query) {
+        (Query::Test(low), Query::Test(high))
+            if low != high && least.formula == greatest.formula && !is_used =>
+        {
+            Ok(Search::of_threshold([range.least, range.greatest], low.is_floor()))
+        }
+        _ if range.least.fract() == 0.0 && range.greatest.fract() == 0.0 => {
+            Ok(Search::new(range.least as i64, range.greatest as i64))
+        }
+        _ => Err(Error::new(
+            "--solve needs whole numbers, unless it searches the threshold of a test, as in \
+             --prop 'P<=Q [ F overflow ]' --solve Q=1e-9..0.1",
+        )),
+    }
 }
 
 /// A solution is wrong if any of its `tests` is, so each gets a share of the errors that are allowed.

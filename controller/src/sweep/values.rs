@@ -37,39 +37,36 @@ pub struct Value {
     pub property: String,
 }
 
-/// The whole numbers among which `--solve` searches.
+/// The numbers among which `--solve` searches.
 #[derive(Clone, Debug)]
 pub struct Range {
     pub name: String,
-    pub least: i64,
-    pub greatest: i64,
+    pub least: f64,
+    pub greatest: f64,
 }
 
 impl FromStr for Range {
     type Err = &'static str;
 
     fn from_str(text: &str) -> Result<Self, Self::Err> {
-        let whole = |text: &str| {
+        let end = |text: &str| {
             let Quantity { number, unit } = Quantity::parse(text).ok()?;
-            (unit.is_empty() && number.fract() == 0.0 && number.abs() <= MAX_WHOLE).then_some(number as i64)
+            (unit.is_empty() && number.abs() <= MAX_WHOLE).then_some(number)
         };
         let parse = || {
             let (name, ends) = text.split_once('=').filter(|(name, _)| !name.trim().is_empty())?;
             let (least, greatest) = ends.split_once("..").or(ends.split_once(':'))?;
-            Some(Self { name: name.trim().to_owned(), least: whole(least)?, greatest: whole(greatest)? })
+            Some(Self { name: name.trim().to_owned(), least: end(least)?, greatest: end(greatest)? })
         };
         let range = parse().filter(|range| range.least <= range.greatest);
-        range.ok_or("expected NAME=FROM..TO with whole numbers, the smaller first, such as N=8..64")
+        range.ok_or("expected NAME=FROM..TO with plain numbers, the smaller first, such as N=8..64")
     }
 }
 
 impl Range {
     /// The sweep over one number.
-    pub fn at(&self, number: i64) -> Sweep {
-        Sweep {
-            name: self.name.clone(),
-            quantities: vec![Quantity { number: number as f64, unit: String::new() }],
-        }
+    pub fn at(&self, number: f64) -> Sweep {
+        Sweep { name: self.name.clone(), quantities: vec![Quantity { number, unit: String::new() }] }
     }
 }
 

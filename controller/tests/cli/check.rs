@@ -93,7 +93,6 @@ fn what_cannot_be_checked_is_refused() {
         ("missing.csv", "F a", "cannot read missing.csv"),
         (".", "F a", "Is a directory"),
         ("log.txt", "F<=2s a", "log.txt, line 1: this event has no time"),
-        ("log.txt", "F P>0.5 [ F a ]", "needs a program"),
     ] {
         let error = sandbox.fcssc(&["check", file, "--prop", property]).error();
         assert!(error.contains(cause), "{error}");
@@ -117,4 +116,30 @@ print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)";
         peak.stdout.trim().parse::<f64>().unwrap()
     });
     assert!(large < 1.2 * small, "{small} KB, then {large} KB");
+}
+
+#[test]
+fn a_nested_test_is_decided_by_the_other_visits_to_its_state() {
+    // Of 1000 runs, 300 work at load 1 and 700 at load 0; nine in ten of the former fail, and one in ten of the rest.
+    let mut log = String::from("run,event,load\n");
+    for run in 0..1000 {
+        let load = u8::from(run < 300);
+        let end = if (run % 10 == 0) == (load == 0) { "fail" } else { "ok" };
+        log += &format!("{run},start,0\n{run},work,{load}\n{run},{end},{load}\n");
+    }
+    let sandbox = Sandbox::new();
+    sandbox.write("log.csv", log);
+    let check = |property| sandbox.fcssc(&["check", "log.csv", "--complete", "--prop", property]);
+    let risky = "F (work & P>0.5 [ X fail ])";
+    let found = check(risky).options("--state load --json").json();
+    assert_eq!((&found["estimate"], &found["undecided"]), (&0.3.into(), &0.0.into()));
+    assert_eq!(found["warnings"][0]["code"], "markov-states");
+    // Without the load, all work is one state, which fails 34 times in 100.
+    assert_eq!(check(risky).options("--json").json()["estimate"], 0.0);
+    let close = check("F (work & P>0.35 [ X fail ])").options("--json").finish().exits(3).json();
+    assert_eq!(close["undecided"], 1.0);
+    let deep = check("P>0.2 [ X P>0.5 [ X P>0.5 [ fail ] ] ]").options("--state load --json").json();
+    assert_eq!((&deep["verdict"], &deep["estimate"]), (&true.into(), &0.3.into()));
+    assert!(check(risky).options("--state lod").error().contains("lod"));
+    assert!(check("F fail").options("--state load").error().contains("nested"));
 }

@@ -57,6 +57,25 @@ fn solve_finds_the_least_value_or_says_that_there_is_none() {
 }
 
 #[test]
+fn solve_bisects_the_threshold_of_a_test() {
+    let sandbox = Sandbox::new();
+    sandbox.write(
+        "coin.c",
+        "#include <smc_emit.h>\nint main(void) { if (smc_uniform() < 0.28) smc_emit(\"bad\"); }",
+    );
+    let solve = |property: &str, range: &str| {
+        sandbox.run("coin.c", property).options("--seed 1 --indifference 0.01 --solve").options(range)
+    };
+    let (ceiling, floor) =
+        (solve("P<=Q [ F bad ]", "Q=0.005..0.9 --json"), solve("P>=Q [ F bad ]", "Q=0.005..0.9 --json"));
+    let (ceiling, floor) = (ceiling.json(), floor.json());
+    assert_eq!((&ceiling["solution"], &ceiling["fails_at"]), (&json!(0.32), &json!(0.25)));
+    assert_eq!((&floor["solution"], &floor["fails_at"]), (&json!(0.25), &json!(0.32)));
+    assert!(warning_codes(&floor).is_empty(), "{floor:#}");
+    assert!(solve("P<=0.1 [ F<=Q bad ]", "Q=0.5..2").error().contains("whole numbers"));
+}
+
+#[test]
 fn compare_gives_the_ratio_and_fails_only_if_new_is_higher() {
     let sandbox = Sandbox::new();
     for (name, chance) in [("low", 0.1), ("high", 0.3), ("never", 0.0)] {

@@ -138,6 +138,23 @@ fn a_stopping_probability_bounds_an_unbounded_until() {
 }
 
 #[test]
+fn the_precheck_gives_up_only_runs_without_hope() {
+    // Stopping alone finds 0.8 of the probability after each of at least three events, so about half.
+    let exact = (1.5 - 1.0) / (1.5f64.powi(4) - 1.0);
+    let options =
+        "--stop-probability 0.2 --stop-horizon 5 --precheck --nested-error 0.001 --method mc --runs 3000";
+    for (formula, exact) in [("s>=0 U s==4", exact), ("G s<4", 1.0 - exact)] {
+        let checked = estimate(&fixture("walk"), formula, options);
+        assert_covers(&checked, exact);
+        let [low, high] = interval(&checked);
+        assert!(
+            (checked["estimate"].as_f64().unwrap() - exact).abs() < 0.02 && high - low < 0.09,
+            "{checked:#}"
+        );
+    }
+}
+
+#[test]
 fn summaries_follow_the_binomial_law() {
     for (formula, ways) in
         [("mean(x)>=0.7", 176.0), ("max(x)-min(x)==1 & min<=2(x)==1", 255.0), ("mean(x)==1", 1.0)]
@@ -172,4 +189,11 @@ fn the_modulator_can_saturate_and_still_convert_well() {
             (format!("P>=0.9 [ {formula} ]"), format!("--indifference 0.05 -- {amplitude}"));
         assert_eq!(answer(&example("modulator"), &property, &options).1, status, "{property} at {amplitude}");
     }
+}
+
+#[test]
+fn a_bayesian_verdict_comes_with_the_bound_on_its_error() {
+    let (coin, property) = (fixture("coin"), "P>=0.5 [ F exit ]");
+    assert_eq!(answer(&coin, property, "--method bayes --bayes-factor 200").0["error_bound"], 0.005);
+    assert_eq!(answer(&coin, property, "--method sprt").0.get("error_bound"), None);
 }

@@ -129,3 +129,19 @@ fn the_budget_and_ctrl_c_leave_an_answer() {
         "budget"
     );
 }
+
+#[test]
+fn the_policy_gives_each_state_the_action_that_leads_to_the_next() {
+    let sandbox = Sandbox::new();
+    cart(&sandbox, "--below 0.15").succeeds();
+    let table = sandbox.read("fcssc-out/policy.csv");
+    assert_eq!(table.lines().next(), Some("miss,position,speed,action:push,steps_left"));
+    let (rules, mut position, mut speed) = (rows(&table), 0.0, 0.0);
+    for (rule, left) in rules.iter().zip((1..=rules.len()).rev()) {
+        let cells: Vec<f64> = rule.iter().map(|cell| cell.parse().unwrap()).collect();
+        assert_eq!([cells[1], cells[2], cells[4]], [position, speed, left as f64]);
+        speed += cells[3];
+        position += speed;
+    }
+    assert!(f64::hypot(position - 25.0, speed) <= 0.15, "{table}");
+}

@@ -112,6 +112,7 @@ pub struct Question {
     pub max_events: Option<u64>,
     pub stop_probability: Option<f64>,
     pub stop_horizon: Option<u64>,
+    pub precheck: bool,
     pub nested_error: Option<f64>,
     pub seed: u64,
     /// How many threads learning may use. It changes no result.
@@ -136,6 +137,7 @@ impl Question {
             max_events: None,
             stop_probability: None,
             stop_horizon: None,
+            precheck: false,
             nested_error: None,
             seed,
             threads: 1,
@@ -149,6 +151,7 @@ impl Question {
         goal.max_events = self.max_events.unwrap_or(goal.max_events);
         goal.stop_probability = self.stop_probability;
         goal.stop_horizon = self.stop_horizon;
+        goal.precheck = self.precheck;
         goal.nested_error = self.nested_error.unwrap_or(goal.nested_error);
         goal.nested_indifference = self.strength.indifference.unwrap_or(goal.nested_indifference);
         goal

@@ -50,7 +50,7 @@ impl Path {
             self.effect.extend(&effect);
         }
         if outcome.is_none() && !self.judge.is_hidden() {
-            self.history.observe(self.judge.event().symbol);
+            self.history.observe(self.judge.event(), system.values());
             if let Some(given) = &mut self.given {
                 given.observe(self.judge.event(), system.values());
             }

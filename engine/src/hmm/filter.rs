@@ -5,6 +5,7 @@ use std::rc::Rc;
 use serde::{Deserialize, Serialize};
 
 use super::Hmm;
+use super::neighbours::Bank;
 use super::particles::Particles;
 use crate::{Names, Symbol};
 
@@ -33,25 +34,29 @@ pub struct Filter {
     /// The distribution of the state at the next event; the exact filter's alone.
     forecast: Vec<f64>,
     particles: Option<Box<Particles>>,
+    /// For a model of one thread with its neighbours.
+    bank: Option<Box<Bank>>,
 }
 
 impl Clone for Filter {
     fn clone(&self) -> Self {
-        let Self { tables, belief, forecast, particles } = self;
+        let Self { tables, belief, forecast, particles, bank } = self;
         Self {
             tables: tables.clone(),
             belief: belief.clone(),
             forecast: forecast.clone(),
             particles: particles.clone(),
+            bank: bank.clone(),
         }
     }
 
-    /// Allocates nothing.
+    /// Allocates nothing, unless each thread has a filter.
     fn clone_from(&mut self, source: &Self) {
         self.tables.clone_from(&source.tables);
         self.belief.clone_from(&source.belief);
         self.forecast.clone_from(&source.forecast);
         self.particles.clone_from(&source.particles);
+        self.bank.clone_from(&source.bank);
     }
 }
 
@@ -65,19 +70,32 @@ impl Filter {
             ids.iter().zip(row).for_each(|(id, &chance)| emissions[id.index() * states + state] = chance);
         }
         let arrivals = (0..states).flat_map(|to| hmm.transition.iter().map(move |row| row[to])).collect();
-        Self {
+        let mut filter = Self {
             tables: Rc::new(Tables { arrivals, emissions }),
             belief: hmm.initial.clone(),
             forecast: hmm.initial.clone(),
             particles: (kind == FilterKind::Particle).then(|| Box::new(Particles::new(hmm))),
+            bank: None,
+        };
+        filter.bank = (hmm.neighbours > 0).then(|| Box::new(Bank::new(hmm, filter.clone(), names)));
+        filter
+    }
+
+    #[inline]
+    pub fn observe(&mut self, symbol: Symbol, thread: u32) {
+        match &mut self.bank {
+            Some(bank) => bank.observe(symbol, thread, &mut self.belief),
+            None => self.advance(Some(symbol)),
         }
     }
 
     /// A symbol that the model does not know, or holds impossible here, only moves the state on.
     #[inline]
-    pub fn observe(&mut self, symbol: Symbol) {
+    pub(super) fn advance(&mut self, symbol: Option<Symbol>) {
         let states = self.belief.len();
-        let emission = self.tables.emissions.get(symbol.index() * states..(symbol.index() + 1) * states);
+        let emission = symbol.and_then(|symbol| {
+            self.tables.emissions.get(symbol.index() * states..(symbol.index() + 1) * states)
+        });
         if let Some(particles) = &mut self.particles {
             return particles.observe(emission, &mut self.belief);
         }
@@ -118,9 +136,9 @@ mod tests {
     fn the_exact_filter_follows_bayes_rule() {
         let mut names = Names::default();
         let mut filter = Filter::new(&channel(), FilterKind::Exact, &mut names);
-        filter.observe(names.symbols.show("ok"));
+        filter.observe(names.symbols.show("ok"), 0);
         assert_eq!(filter.belief(), [1.0, 0.0]);
-        filter.observe(names.symbols.show("lost"));
+        filter.observe(names.symbols.show("lost"), 0);
         assert!((filter.belief()[1] - 0.01 * 0.6 / (0.01 * 0.6 + 0.99 * 0.01)).abs() < 1e-15);
     }
 
@@ -134,8 +152,8 @@ mod tests {
             let (steps, mut distance, mut bias) = (20_000, 0.0, 0.0);
             for symbol in sample(&hmm, steps, &mut rng) {
                 let symbol = names.symbols.show(&hmm.symbols[symbol as usize]);
-                exact.observe(symbol);
-                particle.observe(symbol);
+                exact.observe(symbol, 0);
+                particle.observe(symbol, 0);
                 distance += (exact.belief()[0] - particle.belief()[0]).abs() / steps as f64;
                 bias += (exact.belief()[0] - particle.belief()[0]) / steps as f64;
             }
@@ -151,7 +169,7 @@ mod tests {
             let mut filter = Filter::new(&channel(), kind, &mut names);
             let mut bad = 0.0;
             for symbol in [Symbol::CRASH, names.symbols.show("new")].repeat(5000) {
-                filter.observe(symbol);
+                filter.observe(symbol, 0);
                 assert!((filter.belief().iter().sum::<f64>() - 1.0).abs() < 1e-9);
                 bad += filter.belief()[1] / 10_000.0;
             }

@@ -219,7 +219,13 @@ impl Search<'_> {
         }
         let flattened: Vec<_> = self.corpus.frequencies.iter().map(|count| (count + 1.0).sqrt()).collect();
         let emission = (0..states).map(|_| shaken(&flattened, rng)).collect();
-        Hmm { symbols: self.alphabet.to_vec(), initial: shaken(&even, rng), transition, emission }
+        Hmm {
+            symbols: self.alphabet.to_vec(),
+            initial: shaken(&even, rng),
+            transition,
+            emission,
+            neighbours: 0,
+        }
     }
 
     /// Gives each of the commonest symbols a state of its own, and the other symbols the last state.
@@ -306,7 +312,7 @@ mod tests {
             for states in [None, Some(1), Some(6)] {
                 let fit = Hmm::learn(&alphabet(3), &sequences, &Options { states, ..Options::default() });
                 assert!(fit.log_likelihood.is_finite());
-                let Hmm { symbols, initial, transition, emission } = fit.hmm;
+                let Hmm { symbols, initial, transition, emission, .. } = fit.hmm;
                 assert!(emission.iter().chain(&transition).flatten().all(|&chance| chance > 0.0));
                 Hmm::new(symbols, initial, transition, emission).unwrap();
             }

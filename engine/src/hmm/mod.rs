@@ -4,6 +4,7 @@ mod corpus;
 mod expectation;
 mod filter;
 mod learn;
+mod neighbours;
 mod particles;
 #[cfg(test)]
 pub(crate) mod testing;
@@ -14,6 +15,7 @@ use serde::{Deserialize, Serialize};
 
 pub use filter::{Filter, FilterKind};
 pub use learn::{Fit, Options};
+pub use neighbours::{MAX_RADIUS, views};
 
 /// The most hidden states that a model may have.
 pub const MAX_STATES: usize = 128;
@@ -30,6 +32,8 @@ pub struct Hmm {
     initial: Vec<f64>,
     transition: Vec<Vec<f64>>,
     emission: Vec<Vec<f64>>,
+    /// Above 0, this is the model of each thread with so many neighbours on either side.
+    neighbours: u32,
 }
 
 #[derive(Deserialize)]
@@ -38,6 +42,8 @@ struct Unchecked {
     initial: Vec<f64>,
     transition: Vec<Vec<f64>>,
     emission: Vec<Vec<f64>>,
+    #[serde(default)]
+    neighbours: u32,
 }
 
 /// Why some numbers are not a model.
@@ -49,7 +55,8 @@ impl TryFrom<Unchecked> for Hmm {
     type Error = InvalidModel;
 
     fn try_from(parts: Unchecked) -> Result<Self, InvalidModel> {
-        Self::new(parts.symbols, parts.initial, parts.transition, parts.emission)
+        Self::new(parts.symbols, parts.initial, parts.transition, parts.emission)?
+            .of_threads(parts.neighbours)
     }
 }
 
@@ -82,7 +89,21 @@ impl Hmm {
                 check_distribution(&format!("row {state} of `{name}`"), row, width)?;
             }
         }
-        Ok(Self { symbols, initial, transition, emission })
+        Ok(Self { symbols, initial, transition, emission, neighbours: 0 })
+    }
+
+    /// This as the model of the [`views`] of threads; with no `neighbours`, of whole runs.
+    pub fn of_threads(self, neighbours: u32) -> Result<Self, InvalidModel> {
+        if neighbours > MAX_RADIUS {
+            return Err(InvalidModel(format!(
+                "`neighbours` is {neighbours}; it may be at most {MAX_RADIUS}"
+            )));
+        }
+        Ok(Self { neighbours, ..self })
+    }
+
+    pub fn neighbours(&self) -> u32 {
+        self.neighbours
     }
 
     pub fn states(&self) -> usize {

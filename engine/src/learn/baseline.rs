@@ -8,8 +8,10 @@ use serde::{Deserialize, Serialize};
 use crate::features::{Family, Feature, FeatureSet, MAX_COUNTED, tame};
 use crate::hmm::{self, FilterKind, Hmm};
 use crate::job::{Halt, Job, Workers, batch_effort};
+use crate::kalman::{LinearGaussian, memoryless_variance};
 use crate::query::{Goal, Judge};
 use crate::settings::baseline::*;
+use crate::settings::kalman::{LAGS, LEAST_GAIN, MAX_FILTERS, MAX_RUNS, MAX_SERIES, MAX_VARIABLES};
 use crate::{Fault, Rng, Symbol, System, derive_seed};
 
 #[derive(Serialize, Deserialize)]
@@ -25,6 +27,8 @@ pub(super) struct RunSummary {
     sequence: Vec<u32>,
     /// Those of the features that were not always 0.
     ranges: BTreeMap<Feature, Range>,
+    /// The first values of each variable, if there are few variables and some value has a fraction.
+    series: BTreeMap<String, Vec<f64>>,
     events: u64,
     /// The program ended by itself.
     ended: bool,
@@ -72,6 +76,7 @@ fn summary(mut judge: Judge, seed: u64, system: &mut dyn System) -> Result<RunSu
     system.start(seed)?;
     let mut symbols: Vec<Symbol> = Vec::new();
     let (mut variables, mut distance): (Vec<Range>, Option<Range>) = (Vec::new(), None);
+    let mut rows: Vec<Vec<f64>> = Vec::new();
     while judge.step(system)?.is_none() {
         let (event, values) = (judge.event(), system.values());
         // A variable is 0 until it is set.
@@ -82,6 +87,7 @@ fn summary(mut judge: Judge, seed: u64, system: &mut dyn System) -> Result<RunSu
         distance.get_or_insert(Range::at(gap)).extend(gap);
         if symbols.len() < MAX_LENGTH && !judge.is_hidden() {
             symbols.push(event.symbol);
+            rows.extend((rows.len() < MAX_SERIES).then(|| values.to_vec()));
         }
     }
     let effort = (system.effort() - began).max(1);
@@ -95,6 +101,20 @@ fn summary(mut judge: Judge, seed: u64, system: &mut dyn System) -> Result<RunSu
     ranges.insert(Feature::Index, Range { high: judge.steps() as f64, ..Range::default() });
     ranges.insert(Feature::Time, Range { last: time, high: time, ..Range::default() });
     ranges.retain(|_, range| *range != Range::default());
+    // Which variables a worker knows depends on its earlier runs; which ones moved does not.
+    let moved = names
+        .variables
+        .shown()
+        .filter(|(name, _)| ranges.contains_key(&Feature::Variable((*name).to_owned())));
+    let mut series: BTreeMap<String, Vec<f64>> = moved
+        .map(|(name, id)| (name.to_owned(), rows.iter().map(|row| tame(id.read(row))).collect()))
+        .collect();
+    if series.len() > MAX_VARIABLES
+        || rows.len() <= LAGS
+        || !series.values().any(|values| has_fractions(values))
+    {
+        series.clear();
+    }
     let (mut alphabet, mut places) = (Vec::new(), BTreeMap::new());
     let sequence = symbols.into_iter().map(|symbol| {
         *places.entry(symbol).or_insert_with(|| {
@@ -106,10 +126,15 @@ fn summary(mut judge: Judge, seed: u64, system: &mut dyn System) -> Result<RunSu
         sequence: sequence.collect(),
         symbols: alphabet,
         ranges,
+        series,
         events: judge.steps(),
         ended: judge.event().last,
         effort,
     })
+}
+
+fn has_fractions(values: &[f64]) -> bool {
+    values.iter().any(|value| value.fract() != 0.0)
 }
 
 /// The families among `variables`, apart from those whose members the goal tells apart.
@@ -262,8 +287,31 @@ impl Baseline {
             counted,
             chosen: Vec::new(),
             horizon: self.horizon(),
+            gaussians: self.gaussians(),
             ..FeatureSet::default()
         }
+    }
+
+    /// The models of the real-valued variables whose past says more than the latest values do.
+    fn gaussians(&self) -> Vec<(String, LinearGaussian)> {
+        let recorded =
+            self.summaries.iter().map(|summary| &summary.series).filter(|series| !series.is_empty());
+        let Some(names) = recorded.clone().map(BTreeMap::keys).max_by_key(ExactSizeIterator::len) else {
+            return Vec::new();
+        };
+        let alike = recorded.filter(|series| series.keys().eq(names.clone())).take(MAX_RUNS);
+        let runs: Vec<Vec<&[f64]>> =
+            alike.map(|series| series.values().map(Vec::as_slice).collect()).collect();
+        let models = names.enumerate().filter_map(|(place, name)| {
+            let own: Vec<&[f64]> = runs.iter().map(|run| run[place]).collect();
+            let (model, variance) =
+                own.iter().any(|run| has_fractions(run)).then(|| LinearGaussian::learn(&own))??;
+            // A variable that every run steps through alike, such as a clock, has nothing to forecast.
+            let is_random = own.iter().any(|run| run.iter().zip(own[0]).any(|(a, b)| a != b));
+            (is_random && memoryless_variance(&runs, place) > LEAST_GAIN * variance)
+                .then(|| (name.clone(), model))
+        });
+        models.take(MAX_FILTERS).collect()
     }
 
     fn sequences(&self, alphabet: &[String]) -> Vec<Vec<u32>> {

@@ -12,11 +12,16 @@ use crate::query::{Arithmetic, Bound, Formula, Relation};
 use crate::system::chance::Actions;
 use crate::{Change, Event, Fault, Recipe, System, Variable};
 
+/// Values with their names.
+pub type Named = Arc<[(String, f64)]>;
+
 /// One step of a plan.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Move {
+    /// The variables that were set before the step, in the order of their names.
+    pub state: Named,
     /// The name and the value of each action, in the order of the calls.
-    pub calls: Arc<[(String, f64)]>,
+    pub calls: Named,
     /// The cost at the end of this step is a level.
     pub is_level: bool,
     pub(super) actions: Actions,
@@ -163,23 +168,34 @@ impl Job for Play {
         recipe.replay(system, |_, _| {})?;
         let cost = system.names().variables.intern(&self.planner.problem.cost);
         let first_set = &mut plan.first_set;
-        let mut minutes = Minutes { steps: &self.steps, calls: Vec::new(), cost, first_set };
+        let state = if recipe.events == 0 { Named::default() } else { state_of(system) };
+        let mut minutes = Minutes { steps: &self.steps, taken: Vec::new(), state, cost, first_set };
         plan.ending = stage.play(system, recipe.events, self.steps.len(), &mut minutes)?;
 
-        let (calls, lead_in, latest) = (minutes.calls, stage.legs[0], plan.last_leg_mut());
+        let (taken, lead_in, latest) = (minutes.taken, stage.legs[0], plan.last_leg_mut());
         let lowest = if lead_in.lowest.0 < latest.lowest.0 { lead_in.lowest } else { latest.lowest };
         *latest = Leg { begin: latest.begin, lowest, ..lead_in };
-        for ((calls, actions), &leg) in calls.into_iter().zip(&self.steps).zip(&stage.legs[1..]) {
-            plan.moves.push(Move { calls, is_level: false, actions: actions.clone(), leg });
+        for (([state, calls], actions), &leg) in taken.into_iter().zip(&self.steps).zip(&stage.legs[1..]) {
+            plan.moves.push(Move { state, calls, is_level: false, actions: actions.clone(), leg });
         }
         Ok(plan)
     }
 }
 
+fn state_of(system: &mut dyn System) -> Named {
+    let variables = Vec::from_iter(system.names().variables.shown().map(|(name, id)| (name.to_owned(), id)));
+    let set = variables.into_iter().filter(|(_, variable)| system.is_set(*variable));
+    let mut state = Vec::from_iter(set.map(|(name, variable)| (name, system.values()[variable.index()])));
+    state.sort_by(|a, b| a.0.cmp(&b.0));
+    state.into()
+}
+
 /// Plays given steps, and writes down what happens.
 struct Minutes<'a> {
     steps: &'a [Actions],
-    calls: Vec<Arc<[(String, f64)]>>,
+    /// The state before each step, and its calls.
+    taken: Vec<[Named; 2]>,
+    state: Named,
     cost: Variable,
     first_set: &'a mut Option<(u64, String)>,
 }
@@ -192,10 +208,12 @@ impl Script for Minutes<'_> {
     fn played(&mut self, _step: usize, system: &mut dyn System) {
         let calls = system.chance().actor.calls().to_vec();
         let sites = &system.names().sites;
-        self.calls.push(calls.iter().map(|call| (sites.name(call.site).to_owned(), call.value)).collect());
+        let calls = calls.iter().map(|call| (sites.name(call.site).to_owned(), call.value)).collect();
+        self.taken.push([self.state.clone(), calls]);
     }
 
     fn watch(&mut self, event: &Event, system: &mut dyn System) {
+        self.state = state_of(system);
         if self.first_set.is_none() && system.is_set(self.cost) {
             *self.first_set = Some((event.index, system.names().symbols.name(event.symbol).to_owned()));
         }

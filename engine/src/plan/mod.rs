@@ -10,6 +10,7 @@ mod course;
 mod crew;
 mod layout;
 mod outlook;
+mod policy;
 mod search;
 mod stage;
 mod survey;
@@ -21,6 +22,7 @@ mod trials;
 use serde::{Deserialize, Serialize};
 
 pub use course::{Move, Plan};
+pub use policy::{Policy, Rule};
 pub use stage::Ending;
 pub use survey::Shape;
 pub use trials::Trials;

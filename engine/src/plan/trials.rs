@@ -5,7 +5,7 @@ use std::ops::ControlFlow;
 use serde::{Deserialize, Serialize};
 
 use super::crew::Crew;
-use super::{Plan, Planner, Problem};
+use super::{Plan, Planner, Policy, Problem};
 use crate::job::{Halt, Job, Workers};
 use crate::{Fault, System, derive_seed};
 
@@ -22,6 +22,7 @@ pub struct Trials {
     /// The first success, or else the nearest miss.
     pub best: Option<Plan>,
     pub first_miss: Option<Plan>,
+    pub policy: Policy,
 }
 
 impl Trials {
@@ -43,6 +44,7 @@ impl Trials {
 
     fn add(&mut self, plan: Plan, problem: &Problem) {
         self.count += 1;
+        self.policy.add(&plan);
         if plan.is_reached() {
             self.successes += 1;
             self.steps += plan.moves.len() as u64;

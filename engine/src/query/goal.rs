@@ -19,6 +19,9 @@ pub struct Goal {
     /// The user's word that the runs which do settle such an operator take at most this many events
     /// on average. It bounds what stopping can lose.
     pub stop_horizon: Option<u64>,
+    /// A run is given up only where a nested test finds next to no chance of settling the operator.
+    #[serde(default)]
+    pub precheck: bool,
     /// The chance that any nested test within one run errs.
     pub nested_error: f64,
     /// Nested tests may go either way where their probability is this close to their threshold.
@@ -38,6 +41,7 @@ impl Goal {
             formula,
             stop_probability: None,
             stop_horizon: None,
+            precheck: false,
             nested_error: 1e-6,
             nested_indifference: 0.01,
             lens: Lens::default(),
@@ -67,7 +71,9 @@ impl Goal {
     pub fn widen(&self, [low, high]: [f64; 2]) -> [f64; 2] {
         let error = self.run_error();
         let [low, high] = [(low - error) / (1.0 - error), high / (1.0 - error)];
-        let unstopped = |p: f64| if self.survival() > 0.0 { p / self.survival() } else { 1.0 };
+        let unstopped = |p: f64| {
+            if self.survival() > 0.0 { (p / self.survival()).min(p + self.most_lost()) } else { 1.0 }
+        };
         let widened = match self.stopped() {
             [true, _] => [low, unstopped(high)],
             [_, true] => [1.0 - unstopped(1.0 - low), high],
@@ -83,10 +89,11 @@ impl Goal {
     /// With a stopping probability but no horizon, nothing can be narrowed. Then only one verdict
     /// carries over from the hits to the formula; [`Self::caveats`] says which.
     pub fn narrow(&self, [low, high]: [f64; 2]) -> [f64; 2] {
-        let kept = if self.stop_horizon.is_some() { self.survival() } else { 1.0 };
+        let share = if self.stop_horizon.is_some() { self.survival() } else { 1.0 };
+        let kept = |p: f64| (p * share).max(p - self.most_lost());
         let [low, high] = match self.stopped() {
-            [true, _] => [low, high * kept],
-            [_, true] => [1.0 - (1.0 - low) * kept, high],
+            [true, _] => [low, kept(high)],
+            [_, true] => [1.0 - kept(1.0 - low), high],
             _ => [low, high],
         };
         let error = self.run_error();
@@ -122,10 +129,19 @@ impl Goal {
                 Some(events) => format!("the interval assumes N = {events}"),
                 None => "give N with --stop-horizon to bound the other side".to_owned(),
             };
+            let checked = if self.precheck {
+                format!(
+                    "; a run is stopped only where its futures show next to no hope, so the estimate is also off \
+                     by at most {:e} + {} / (1 - {stop})^N, if N holds from every state on",
+                    self.nested_error, self.nested_indifference
+                )
+            } else {
+                String::new()
+            };
             let message = format!(
                 "runs are stopped with probability {stop} at each event, so the estimate is a {side} bound; if the \
                  runs that settle the formula take N events on average, then {p} <= {found} / (1 - {stop})^N; \
-                 {other_side}"
+                 {other_side}{checked}"
             );
             caveats.push(Warning::new("stopping-probability", message));
         }
@@ -145,8 +161,17 @@ impl Goal {
         }
     }
 
+    /// The most probability that stopping can lose, whatever there is to lose.
+    fn most_lost(&self) -> f64 {
+        if self.precheck {
+            self.nested_error + self.nested_indifference / self.survival()
+        } else {
+            f64::INFINITY
+        }
+    }
+
     /// Whether stopping takes hits away, and whether it adds some.
-    fn stopped(&self) -> [bool; 2] {
+    pub(super) fn stopped(&self) -> [bool; 2] {
         if self.stop_probability.is_some() { self.stoppable() } else { [false; 2] }
     }
 

@@ -1,11 +1,12 @@
 //! Walks a system through one run until the goal is settled.
 
+use std::ops::ControlFlow::{Break, Continue};
 use std::rc::Rc;
 
 use super::condition::Answers;
 use super::nested::NestedTest;
 use super::plan::Plan;
-use super::{Goal, Monitor, Outcome};
+use super::{Goal, Monitor, Outcome, futures};
 use crate::{Event, Fault, Names, Recipe, Rng, Step, Symbol, System, derive_seed};
 
 /// A monitor that drives the run it follows. Save a clone beside each checkpoint.
@@ -18,6 +19,8 @@ pub struct Judge {
     is_hidden: bool,
     /// How many nested tests the run has needed.
     tests_made: u64,
+    /// Whether a run is given up only after [`Self::is_hopeless`].
+    prechecks: bool,
 }
 
 #[derive(Debug)]
@@ -25,6 +28,9 @@ struct Rules {
     max_events: u64,
     stop_probability: Option<f64>,
     nested_error: f64,
+    nested_indifference: f64,
+    /// The outcome that giving up a run may bring about wrongly.
+    given_up: Outcome,
     tests: Vec<NestedTest>,
     /// The formula has neither nested tests nor a draw.
     is_simple: bool,
@@ -40,6 +46,7 @@ impl Clone for Judge {
         self.monitor.clone_from(&source.monitor);
         (self.event, self.tests_made) = (source.event, source.tests_made);
         (self.hidden_steps, self.is_hidden) = (source.hidden_steps, source.is_hidden);
+        self.prechecks = source.prechecks;
     }
 }
 
@@ -60,10 +67,20 @@ impl Judge {
         });
         let tests: Vec<_> = tests.collect::<Result<_, _>>()?;
         let is_simple = tests.is_empty() && !monitor.plan().aggregators.iter().any(|summary| summary.draws());
-        let Goal { max_events, stop_probability, nested_error, .. } = *goal;
-        let rules = Rc::new(Rules { max_events, stop_probability, nested_error, tests, is_simple });
+        let Goal { max_events, stop_probability, nested_error, nested_indifference, .. } = *goal;
+        let given_up = if goal.stopped()[1] { Outcome::Hit } else { Outcome::Miss };
+        let rules = Rc::new(Rules {
+            max_events,
+            stop_probability,
+            nested_error,
+            nested_indifference,
+            given_up,
+            tests,
+            is_simple,
+        });
+        let prechecks = goal.precheck && goal.stopped() != [false; 2];
         let event = Event { symbol: Symbol::EXIT, index: 0, time: 0.0, thread: 0, last: false };
-        Ok(Self { rules, monitor, event, hidden_steps: 0, is_hidden: false, tests_made: 0 })
+        Ok(Self { rules, monitor, event, hidden_steps: 0, is_hidden: false, tests_made: 0, prechecks })
     }
 
     /// Advances the system by one event or hidden step, and gives the run's outcome if it now has one.
@@ -115,6 +132,7 @@ impl Judge {
         if let Some(stop) = self.rules.stop_probability
             && verdict.is_none()
             && Rng::new(side_seed(system, index, 0)).uniform() < stop
+            && (!self.prechecks || self.is_hopeless(system)?)
         {
             verdict = self.monitor.stop();
         }
@@ -180,18 +198,37 @@ impl Judge {
         self.monitor.draw(&self.event, || Rng::new(side_seed(system, self.event.index, u64::MAX)).uniform());
         let mut answers = Answers::default();
         while let Some(test) = self.monitor.open_test(&self.event, system.values(), answers) {
-            // The shares 1/(k (k + 1)) sum to 1, so the run needs no bound on its number of tests.
-            self.tests_made += 1;
-            let error = self.rules.nested_error / (self.tests_made as f64 * (self.tests_made + 1) as f64);
-            let seed = side_seed(system, self.event.index, self.tests_made);
-            // The runs of a test are fair samples, however this one is steered.
-            let steering = std::mem::take(system.steering());
-            let holds = self.rules.tests[test].decide(system, self.event, seed, error);
-            *system.steering() = steering;
-            let Some(holds) = holds? else { return Ok(None) };
+            let (seed, error) = self.begin_test(system);
+            let Some(holds) = self.rules.tests[test].decide(system, self.event, seed, error)? else {
+                return Ok(None);
+            };
             answers.set(test, holds);
         }
         Ok(Some(answers))
+    }
+
+    /// The pre-check for probability 0 (Sen, Viswanathan and Agha 2005): whether so many stopped
+    /// futures end as giving up would that any other end has a chance below the indifference.
+    #[cold]
+    fn is_hopeless(&mut self, system: &mut dyn System) -> Result<bool, Fault> {
+        let (seed, error) = self.begin_test(system);
+        let mut left = libm::log(error) / libm::log1p(-self.rules.nested_indifference);
+        let start = Self { prechecks: false, ..self.clone() };
+        let mut future = start.clone();
+        futures::sample(system, seed, |system| {
+            future.clone_from(&start);
+            let agrees = future.finish(system)? == self.rules.given_up;
+            left -= 1.0;
+            Ok(if agrees && left > 0.0 { Continue(()) } else { Break(agrees) })
+        })
+    }
+
+    /// The seed of the next test, and the error that it may make. The shares 1/(k (k + 1)) sum to 1,
+    /// so the run needs no bound on its number of tests.
+    fn begin_test(&mut self, system: &dyn System) -> (u64, f64) {
+        self.tests_made += 1;
+        let error = self.rules.nested_error / (self.tests_made as f64 * (self.tests_made + 1) as f64);
+        (side_seed(system, self.event.index, self.tests_made), error)
     }
 }
 

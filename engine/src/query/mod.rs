@@ -11,6 +11,7 @@ mod bound;
 mod condition;
 mod display;
 mod formula;
+mod futures;
 mod goal;
 mod guidance;
 mod judge;
@@ -22,6 +23,7 @@ mod parser;
 mod plan;
 mod property;
 mod quantity;
+mod recorded;
 mod spelling;
 mod template;
 #[cfg(test)]
@@ -37,6 +39,7 @@ pub use lexer::ParseError;
 pub use monitor::Monitor;
 pub use property::{Property, Query, Threshold};
 pub use quantity::{Meter, Quantity, Side};
+pub use recorded::{RecordedJudge, Recording};
 pub use spelling::unknown_names;
 pub use template::Template;
 

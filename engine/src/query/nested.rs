@@ -4,11 +4,12 @@
 //! threshold itself, but takes hundreds of runs even where the answer is plain. Robbins' mixture
 //! test (1970) has no indifference region and needs the fewer runs the plainer the answer is.
 
+use std::ops::ControlFlow::{Break, Continue};
+
 use libm::log;
 
-use super::{Goal, Judge, Outcome, Threshold};
-use crate::system::chance::Tilts;
-use crate::{Change, Event, Fault, Names, System, derive_seed};
+use super::{Goal, Judge, Outcome, Threshold, futures};
+use crate::{Event, Fault, Names, System};
 
 #[derive(Debug)]
 pub struct NestedTest {
@@ -53,28 +54,18 @@ impl NestedTest {
         {
             return Ok(Some(self.threshold.holds(f64::from(u8::from(holds)))));
         }
-        let home = system.save()?;
-        // The test is about the program as it is, even if the run that led here was biased.
-        system.apply(&Change::Tilt(Tilts::default()))?;
-        system.apply(&Change::Force(Vec::new()))?;
-        let origin = system.save()?;
         let mut evidence = Evidence::new(self.region, error);
-        let is_high = loop {
-            system.apply(&Change::Reseed(derive_seed(seed, evidence.runs())))?;
+        let is_high = futures::sample(system, seed, |system| {
             judge.clone_from(&self.judge);
             let outcome = match judge.observe(system, event)? {
                 Some(outcome) => outcome,
                 None => judge.finish(system)?,
             };
             if outcome == Outcome::Undecided {
-                break None;
+                return Ok(Break(None));
             }
-            if let Some(is_high) = evidence.add(outcome == Outcome::Hit) {
-                break Some(is_high);
-            }
-            system.restore(&origin)?;
-        };
-        system.restore(&home)?;
+            Ok(evidence.add(outcome == Outcome::Hit).map_or(Continue(()), |is_high| Break(Some(is_high))))
+        })?;
         Ok(is_high.map(|is_high| is_high == self.threshold.is_floor()))
     }
 }

@@ -197,22 +197,22 @@ struct Guide {
 #[derive(Clone)]
 struct LazyFilter {
     filter: Filter,
-    backlog: Vec<Symbol>,
+    backlog: Vec<(Symbol, u32)>,
 }
 
 impl LazyFilter {
     const MAX_BACKLOG: usize = 1 << 16;
 
     #[inline]
-    fn observe(&mut self, symbol: Symbol) {
-        self.backlog.push(symbol);
+    fn observe(&mut self, event: &Event) {
+        self.backlog.push((event.symbol, event.thread));
         if self.backlog.len() == Self::MAX_BACKLOG {
             self.belief();
         }
     }
 
     fn belief(&mut self) -> &[f64] {
-        self.backlog.drain(..).for_each(|symbol| self.filter.observe(symbol));
+        self.backlog.drain(..).for_each(|(symbol, thread)| self.filter.observe(symbol, thread));
         self.filter.belief()
     }
 }
@@ -229,7 +229,7 @@ impl Tracker {
     pub fn observe(&mut self, event: &Event, values: &[f64]) {
         let Guide { levels, classes, comparisons } = &*self.guide;
         let Automaton { symbols, states, .. } = &levels.automaton;
-        self.filter.get_mut().observe(event.symbol);
+        self.filter.get_mut().observe(event);
         let class = classes.get(event.symbol.index()).copied().unwrap_or(symbols.len());
         let letter = comparisons.iter().rev().fold(class, |letter, (left, relation, right)| {
             letter << 1

@@ -15,6 +15,7 @@ use crate::report::page::Page;
 use crate::{format, report, terminal};
 
 const TABLE: &str = "plan.csv";
+const POLICY: &str = "policy.csv";
 /// The witness of the first trial that missed the goal.
 const MISS: &str = "miss.json";
 
@@ -27,7 +28,7 @@ pub struct Subject<'a> {
 /// Fails before the work, not after it, if someone else's file is in the way.
 pub fn take_folder(output: &OutputArgs, job: &str) -> Result<Folder, Error> {
     let folder = Folder::for_new_job(output, job)?;
-    for name in [TABLE, MISS].into_iter().filter(|name| folder.is_foreign(name)) {
+    for name in [TABLE, POLICY, MISS].into_iter().filter(|name| folder.is_foreign(name)) {
         folder.reserve(name)?;
     }
     Ok(folder)
@@ -49,6 +50,12 @@ pub fn store(subject: &Subject<'_>, answer: &mut Answer, folder: &Folder) -> Res
     }
     if let Some(plan) = outcome.trials.as_ref().and_then(|trials| trials.first_miss.as_ref()) {
         answer.miss = shown(&witness(MISS, plan)?);
+    }
+    let mut policy = outcome.trials.as_ref().map(|trials| trials.policy.clone()).unwrap_or_default();
+    outcome.plan.iter().for_each(|plan| policy.add(plan));
+    if !policy.rules().is_empty() {
+        let path = folder.reserve(POLICY)?;
+        format::write_with(&path, |out| table::write_policy(&policy, problem, out))?;
     }
     folder.write(folder::RESULT, answer)?;
     report(subject, answer).write(folder)

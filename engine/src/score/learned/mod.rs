@@ -98,8 +98,8 @@ pub struct Tracker {
 
 impl Tracker {
     #[inline]
-    pub fn observe(&mut self, event: &Event, _values: &[f64]) {
-        self.history.observe(event.symbol);
+    pub fn observe(&mut self, event: &Event, values: &[f64]) {
+        self.history.observe(event, values);
     }
 
     #[inline]

@@ -1,18 +1,21 @@
 //! `fcssc check`: judges a property on recorded traces.
 
+mod judge;
+
 use std::time::Instant;
 
+use fcssc_engine::Warning;
 use fcssc_engine::analysis::Status;
-use fcssc_engine::query::{Monitor, Property, Query, unknown_names};
+use fcssc_engine::query::{Property, Query};
 use fcssc_engine::stats::{Counts, Guarantee};
-use fcssc_engine::{Event, Facts, Names, Symbol, Warning};
 use serde::Serialize;
 
 use crate::answer::{Strictness, proviso};
 use crate::error::{Error, Exit};
 use crate::format::{self, Stored};
-use crate::reader::{GUESSED_ENCODING, Needs, Record, TraceArgs};
+use crate::reader::TraceArgs;
 use crate::{numbers, options, terminal};
+use judge::{Judged, judge};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -35,6 +38,9 @@ pub struct Args {
     /// Each run ended where its record ends, as if with an `exit`; otherwise it may have gone on
     #[arg(long)]
     complete: bool,
+    /// For nested `P` operators: variables that belong to the state, beside those of the property
+    #[arg(long, value_name = "VARIABLES", value_delimiter = ',')]
+    state: Vec<String>,
     /// Print the answer as one JSON object
     #[arg(long)]
     json: bool,
@@ -42,6 +48,13 @@ pub struct Args {
     traces: TraceArgs,
     #[command(flatten)]
     strictness: Strictness,
+}
+
+impl Args {
+    /// The part of the error allowed that goes to the nested operators of a test.
+    fn nested_error(&self) -> f64 {
+        self.alpha.unwrap_or(1.0).min(1.0 - self.confidence) / 10.0
+    }
 }
 
 #[derive(Serialize)]
@@ -89,8 +102,9 @@ pub fn execute(args: Args) -> Result<Exit, Error> {
         ));
     }
     let tests = property.tests();
-    if tests.iter().any(|test| test.formula.is_nested()) {
-        return Err(Error::new("a nested `P` needs a program to clone; recorded traces cannot answer it"));
+    let is_nested = tests.iter().any(|test| test.formula.is_nested());
+    if !args.state.is_empty() && !is_nested {
+        return Err(Error::new("--state applies only to a property with a nested `P` operator"));
     }
     if args.alpha.is_some() && property.query == Query::Estimate {
         return Err(Error::new("--alpha applies only to a test, such as 'P>=0.9 [ F done ]'"));
@@ -107,7 +121,7 @@ pub fn execute(args: Args) -> Result<Exit, Error> {
     } else {
         (findings.into_iter().next().unwrap_or_default(), Vec::new())
     };
-    warnings.extend(doubts(&args, &finding));
+    warnings.extend(doubts(&args, &finding, is_nested));
     warnings.extend(property.timelessness());
     warnings.iter().for_each(terminal::warn);
 
@@ -145,71 +159,16 @@ pub fn execute(args: Args) -> Result<Exit, Error> {
     Ok(args.strictness.judge(exit, &answer.warnings))
 }
 
-struct Judged {
-    /// For each test.
-    counts: Vec<Counts>,
-    events: u64,
-    warnings: Vec<Warning>,
-}
-
-fn judge(args: &Args, property: &Property, tests: &[Property]) -> Result<Judged, Error> {
-    let formula = &property.formula;
-    let needs = Needs {
-        variables: formula.variables().into_iter().map(str::to_owned).collect(),
-        time: formula.is_timed(),
-    };
-    let mut names = Names::default();
-    let fresh: Vec<_> = tests.iter().map(|test| Monitor::new(&test.formula, &mut names)).collect();
-    let (mut monitors, mut counts, mut events) = (Vec::new(), vec![Counts::default(); tests.len()], 0);
-    let mut warnings = args.traces.read(&needs, &mut names, |record| {
-        match record {
-            Record::Event { run, event, values } => {
-                events += 1;
-                if monitors.len() <= run {
-                    monitors.resize(run + 1, fresh.clone());
-                }
-                for monitor in monitors[run].iter_mut().filter(|monitor| monitor.verdict().is_none()) {
-                    monitor.step(&event, values);
-                    monitor.overflow().map_or(Ok(()), Err)?;
-                }
-            }
-            Record::End { run, event, values } => {
-                for (monitor, counts) in monitors[run].iter_mut().zip(&mut counts) {
-                    if args.complete {
-                        monitor.step(
-                            &Event { symbol: Symbol::EXIT, index: event.index + 1, last: true, ..event },
-                            values,
-                        );
-                    }
-                    counts.add(monitor.verdict().into());
-                }
-                monitors[run].clone_from(&fresh);
-            }
-        }
-        Ok(())
-    })?;
-
-    let symbols = names.symbols.shown().map(|(name, _)| name.to_owned()).collect();
-    let variables = names.variables.shown().map(|(name, _)| name.to_owned()).collect();
-    let unknown = unknown_names(formula, &Facts { symbols, variables, ..Facts::default() });
-    if let Some(guess) = warnings.iter().find(|warning| warning.code == GUESSED_ENCODING)
-        && let Some(missing) = unknown.first().filter(|_| !formula.to_string().is_ascii())
-    {
-        return Err(Error::new(format!("{} ({})", guess.message, missing.message)));
-    }
-    warnings.extend(unknown.into_iter().chain(Property::ambiguity(&args.prop)));
-    Ok(Judged { counts, events, warnings })
-}
-
 fn find(args: &Args, test: &Property, counts: Counts) -> Finding {
+    let nested = if test.formula.is_nested() { args.nested_error() } else { 0.0 };
     let tested = match test.query {
-        Query::Test(threshold) => threshold.test(counts),
+        Query::Test(threshold) => threshold.test(counts).map(|(holds, p)| (holds, (p + nested).min(1.0))),
         _ => None,
     };
     Finding {
         property: test.to_string(),
         estimate: Some(counts.shares()[0]),
-        interval: Some(counts.fixed_interval(args.confidence)),
+        interval: Some(counts.fixed_interval(args.confidence + nested)),
         verdict: tested.filter(|(_, p_value)| *p_value <= args.alpha.unwrap_or(1.0)).map(|(holds, _)| holds),
         p_value: tested.map(|(_, p_value)| p_value),
         undecided: counts.undecided as f64 / counts.runs() as f64,
@@ -234,9 +193,13 @@ fn combine(property: &Property, findings: &[Finding]) -> Finding {
     }
 }
 
-fn doubts(args: &Args, finding: &Finding) -> Vec<Warning> {
+fn doubts(args: &Args, finding: &Finding, is_nested: bool) -> Vec<Warning> {
     let mut warnings = Vec::new();
-    if finding.undecided > 0.0 {
+    if finding.undecided > 0.0 && is_nested {
+        let message = "some traces count neither way: they are too short, or pass a state that has too few visits \
+                       to decide a nested `P`; record more or, if each run ended where its record does, use --complete";
+        warnings.push(Warning::new("undecided", message));
+    } else if finding.undecided > 0.0 {
         let message = "some traces are too short to decide, and count neither way; record for longer or, if each \
                        run ended where its record does, use --complete";
         warnings.push(Warning::new("undecided", message));
@@ -267,7 +230,8 @@ fn describe(args: &Args, test: &Property, finding: &Finding) -> String {
     );
     let [hits, misses, undecided] = [counts.hits, counts.misses, counts.undecided].map(numbers::count);
     let traces = numbers::counted(counts.runs(), "trace");
-    let tally = format!("{traces}: {hits} satisfied, {misses} violated, {undecided} too short to decide");
+    let open = if test.formula.is_nested() { "undecided" } else { "too short to decide" };
+    let tally = format!("{traces}: {hits} satisfied, {misses} violated, {undecided} {open}");
     match test.query {
         Query::Estimate => format!("{probability}\n  {tally}"),
         _ => format!("{}\n  {probability}\n  {tally}", verdict_line(finding)),
