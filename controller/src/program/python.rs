@@ -27,6 +27,7 @@ const SOURCES: &[(&str, &[u8])] = sources![
     "fcssc/_host/__init__.py",
     "fcssc/_host/clocks.py",
     "fcssc/_host/imports.py",
+    "fcssc/_host/margins.py",
     "fcssc/_host/numpy_random.py",
     "fcssc/_host/script.py",
     "fcssc/_host/seeds.py",

@@ -63,6 +63,20 @@ fn a_rare_event_is_found_whatever_the_workers_and_checkpoints() {
 }
 
 #[test]
+fn a_comparison_that_guards_a_failure_steers_toward_it() {
+    // The normal tail beyond 4.5; and a streak of 9 from the start, or after one of 11 failures.
+    for (kind, exact) in [("sum", 3.397673e-6), ("backlog", 0.2f64.powi(9) * (1.0 + 11.0 * 0.8))] {
+        if has("sys") {
+            let sandbox = Sandbox::new();
+            let call = sandbox.run(&script("asserted"), "F crash").options(SURE);
+            let result = call.options("--rel-error 0.4 --").options(kind).json();
+            assert_eq!(result["status"], "converged", "{result:#}");
+            assert_covers(&result, exact);
+        }
+    }
+}
+
+#[test]
 fn threads_sleep_in_virtual_time_and_their_exceptions_are_crashes() {
     if has("sys") {
         let sandbox = Sandbox::new();

@@ -13,7 +13,7 @@ import traceback
 import types
 from typing import NoReturn
 
-from . import bridge, clocks, imports, stdlib_random
+from . import bridge, clocks, imports, margins, stdlib_random
 
 #: Exceptions that more often mean a slip in the script than a failure of what it models.
 SLIPS = (NameError, AttributeError, TypeError)
@@ -46,7 +46,7 @@ def main(started_with: set[str]) -> NoReturn:
     vars(script).update(__file__=path, __cached__=None, __builtins__=builtins, __loader__=loader)
     try:
         source = loader.get_data(path)
-        code = compile(source, path, "exec", dont_inherit=True)
+        code = compile(margins.parse(source, path), path, "exec", dont_inherit=True)
         imports.prepare_for(source)
         bridge.load(False)
         exec(code, vars(script))  # noqa: S102
