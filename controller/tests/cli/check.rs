@@ -131,14 +131,14 @@ fn a_nested_test_is_decided_by_the_other_visits_to_its_state() {
     sandbox.write("log.csv", log);
     let check = |property| sandbox.fcssc(&["check", "log.csv", "--complete", "--prop", property]);
     let risky = "F (work & P>0.5 [ X fail ])";
-    let found = check(risky).options("--state load --json").json();
+    let found = check(risky).options("--state load").json();
     assert_eq!((&found["estimate"], &found["undecided"]), (&0.3.into(), &0.0.into()));
     assert_eq!(found["warnings"][0]["code"], "markov-states");
     // Without the load, all work is one state, which fails 34 times in 100.
-    assert_eq!(check(risky).options("--json").json()["estimate"], 0.0);
+    assert_eq!(check(risky).json()["estimate"], 0.0);
     let close = check("F (work & P>0.35 [ X fail ])").options("--json").finish().exits(3).json();
     assert_eq!(close["undecided"], 1.0);
-    let deep = check("P>0.2 [ X P>0.5 [ X P>0.5 [ fail ] ] ]").options("--state load --json").json();
+    let deep = check("P>0.2 [ X P>0.5 [ X P>0.5 [ fail ] ] ]").options("--state load").json();
     assert_eq!((&deep["verdict"], &deep["estimate"]), (&true.into(), &0.3.into()));
     assert!(check(risky).options("--state lod").error().contains("lod"));
     assert!(check("F fail").options("--state load").error().contains("nested"));

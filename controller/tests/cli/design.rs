@@ -66,8 +66,7 @@ fn solve_bisects_the_threshold_of_a_test() {
     let solve = |property: &str, range: &str| {
         sandbox.run("coin.c", property).options("--seed 1 --indifference 0.01 --solve").options(range)
     };
-    let (ceiling, floor) =
-        (solve("P<=Q [ F bad ]", "Q=0.005..0.9 --json"), solve("P>=Q [ F bad ]", "Q=0.005..0.9 --json"));
+    let (ceiling, floor) = (solve("P<=Q [ F bad ]", "Q=0.005..0.9"), solve("P>=Q [ F bad ]", "Q=0.005..0.9"));
     let (ceiling, floor) = (ceiling.json(), floor.json());
     assert_eq!((&ceiling["solution"], &ceiling["fails_at"]), (&json!(0.32), &json!(0.25)));
     assert_eq!((&floor["solution"], &floor["fails_at"]), (&json!(0.25), &json!(0.32)));

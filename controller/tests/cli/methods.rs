@@ -141,8 +141,7 @@ fn a_stopping_probability_bounds_an_unbounded_until() {
 fn the_precheck_gives_up_only_runs_without_hope() {
     // Stopping alone finds 0.8 of the probability after each of at least three events, so about half.
     let exact = (1.5 - 1.0) / (1.5f64.powi(4) - 1.0);
-    let options =
-        "--stop-probability 0.2 --stop-horizon 5 --precheck --nested-error 0.001 --method mc --runs 3000";
+    let options = "--stop-probability 0.2 --stop-horizon 5 --precheck --nested-error 0.001 --method mc --abs-error 0.02";
     for (formula, exact) in [("s>=0 U s==4", exact), ("G s<4", 1.0 - exact)] {
         let checked = estimate(&fixture("walk"), formula, options);
         assert_covers(&checked, exact);
@@ -188,6 +187,18 @@ fn the_modulator_can_saturate_and_still_convert_well() {
         let (property, options) =
             (format!("P>=0.9 [ {formula} ]"), format!("--indifference 0.05 -- {amplitude}"));
         assert_eq!(answer(&example("modulator"), &property, &options).1, status, "{property} at {amplitude}");
+    }
+}
+
+#[test]
+fn the_t_cell_reacts_to_agonists_and_not_without_them() {
+    for (agonists, status) in [(100, 0), (0, 1)] {
+        let options = format!("--indifference 0.3 --seed 1 -- {agonists} 0 120");
+        Sandbox::new()
+            .run(&example("tcell"), "P>=0.5 [ F erk>0.5 ]")
+            .options(&options)
+            .finish()
+            .exits(status);
     }
 }
 

@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use crate::support::{Sandbox, assert_covers, available, example};
+use crate::support::{Sandbox, assert_covers, available, built, example};
 
 /// At this confidence a correct estimator fails one test in a thousand, whatever the seed.
 const SURE: &str = "--seed 1 --confidence 0.999 --rel-error 0.4 --budget 10min";
@@ -66,6 +66,31 @@ fn learns_the_same_model_from_text_and_from_an_interleaved_table() {
         sandbox.read("model.json")
     });
     assert_eq!(models[0], models[1]);
+}
+
+#[test]
+fn a_model_of_few_threads_with_their_neighbours_steers_many() {
+    let (sandbox, program) = (Sandbox::new(), built("tests/programs/stages.c", &[]));
+    sandbox.fcssc(&["trace", &program]).options("-n 400 --seed 1 -o traces.jsonl -- 4").succeeds();
+    sandbox.fcssc(&["learn"]).options("traces.jsonl -o model.json --neighbours 1 --states 4").succeeds();
+    let model = sandbox.read_json("model.json");
+    assert!(model["neighbours"] == 1 && model["symbols"].to_string().contains("+1:first"), "{model:#}");
+
+    // Each of 24 threads passes all stages with probability 0.008.
+    let exactly = |count: i32| {
+        let ways: f64 = (0..count).map(|taken| f64::from(24 - taken) / f64::from(taken + 1)).product();
+        ways * 0.008f64.powi(count) * 0.992f64.powi(24 - count)
+    };
+    let result =
+        sandbox.run(&program, "F count(third)>=4").options(SURE).options("--model model.json -- 24").json();
+    assert_finds(&result, "split", (4..=24).map(exactly).sum());
+}
+
+#[test]
+fn a_kalman_filter_stands_in_for_a_speed_that_is_never_shown() {
+    let (sandbox, program) = (Sandbox::new(), built("tests/programs/hidden_speed.c", &["-lm"]));
+    assert_finds(&sandbox.run(&program, "F (stop & position>750)").options(SURE).json(), "split", 2.3217e-7);
+    assert!(sandbox.read("fcssc-out/report.html").contains("forecast of position"));
 }
 
 #[test]
