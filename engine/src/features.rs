@@ -6,8 +6,8 @@ use serde::{Deserialize, Serialize};
 
 use crate::hmm::{Filter, FilterKind, Hmm};
 use crate::kalman::{Kalman, LinearGaussian};
-use crate::query::Judge;
-use crate::settings::kalman::MAX_FILTERS;
+use crate::query::{Goal, Judge};
+use crate::system::lens::Statistic;
 use crate::system::steering::MAX_MARKS;
 use crate::{Event, Names, Symbol, Variable};
 
@@ -36,6 +36,8 @@ pub enum Feature<V = String> {
     Belief(usize),
     /// One Kalman filter's forecast of its variable.
     Forecast(usize),
+    /// The log of how many draws the latest step took.
+    Draws,
     /// How many events in a row had the latest symbol.
     Streak,
     /// How often one counted symbol came.
@@ -49,25 +51,6 @@ pub enum Feature<V = String> {
     Mark(usize),
     /// One figure for all the variables of a [`Family`].
     Family(usize, Statistic),
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-pub enum Statistic {
-    Greatest,
-    Least,
-    Total,
-}
-
-impl Statistic {
-    pub(crate) const ALL: [Self; 3] = [Self::Greatest, Self::Least, Self::Total];
-
-    fn of(self, values: impl Iterator<Item = f64>) -> f64 {
-        match self {
-            Self::Greatest => values.fold(f64::NEG_INFINITY, f64::max),
-            Self::Least => values.fold(f64::INFINITY, f64::min),
-            Self::Total => values.sum(),
-        }
-    }
 }
 
 /// Variables whose names differ only in their numbers, as the elements of an array do. Any of them may be
@@ -92,6 +75,7 @@ impl Feature {
             Self::Gauge(gauge) => Feature::Gauge(gauge),
             Self::Belief(state) => Feature::Belief(state),
             Self::Forecast(filter) => Feature::Forecast(filter),
+            Self::Draws => Feature::Draws,
             Self::Streak => Feature::Streak,
             Self::Count(symbol) => Feature::Count(symbol),
             Self::Run(symbol) => Feature::Run(symbol),
@@ -116,10 +100,13 @@ pub struct FeatureSet {
     pub(crate) horizon: Option<u64>,
     /// How many marks the proposal has.
     pub(crate) marks: usize,
+    /// Events are far apart, so two that come close together say something.
+    pub(crate) counts_draws: bool,
     pub(crate) families: Vec<Family>,
     /// The variables whose past says more than their latest value.
-    #[serde(default)]
     pub(crate) gaussians: Vec<(String, LinearGaussian)>,
+    /// If the score is to hold at any moment of a long run: the variables that tell the time.
+    pub(crate) clocks: Option<Vec<Feature>>,
 }
 
 impl FeatureSet {
@@ -148,7 +135,13 @@ impl FeatureSet {
     }
 
     pub(crate) fn is_needed(&self, feature: &Feature) -> bool {
+        let tells_time = |clocks: &Vec<Feature>| {
+            use Feature::{Count, Gauge, Index, Rest, Streak, Time};
+            matches!(feature, Index | Time | Rest(_) | Gauge(_) | Count(_) | Streak)
+                || clocks.contains(feature)
+        };
         self.family_of(feature).is_none_or(|family| !family.suffices)
+            && !self.clocks.as_ref().is_some_and(tells_time)
     }
 
     /// The features that every score may take, apart from the variables.
@@ -157,6 +150,7 @@ impl FeatureSet {
         inputs.extend((0..judge.monitor().gauge_count().min(MAX_GAUGES)).map(Feature::Gauge));
         inputs.extend((1..self.model.as_ref().map_or(0, Hmm::states)).map(Feature::Belief));
         inputs.extend((0..self.gaussians.len()).map(Feature::Forecast));
+        inputs.extend(self.counts_draws.then_some(Feature::Draws));
         inputs.extend(self.horizon.map(Feature::Rest));
         inputs.extend((0..self.marks).map(Feature::Mark));
         inputs.extend(self.statistics());
@@ -177,8 +171,9 @@ impl FeatureSet {
             Feature::Forecast(filter) => format!("forecast of {}", self.gaussians[filter].0),
             Feature::Mark(mark) => format!("rarity of hidden draw {}", mark + 1),
             Feature::Family(family, statistic) => {
-                format!("{} of {}", format!("{statistic:?}").to_lowercase(), self.families[family].pattern)
+                format!("{statistic} of {}", self.families[family].pattern)
             }
+            Feature::Draws => "draws between the latest events".to_owned(),
             Feature::Streak => "repeats of the latest symbol".to_owned(),
             Feature::Count(symbol) => format!("count of {}", self.counted[symbol]),
             Feature::Run(symbol) => format!("repeats of {}", self.counted[symbol]),
@@ -197,7 +192,7 @@ pub(crate) struct History {
     families: Rc<[Vec<Variable>]>,
     filter: Option<Filter>,
     gaussians: Rc<[(Variable, LinearGaussian)]>,
-    kalmans: [Kalman; MAX_FILTERS],
+    kalmans: Vec<Kalman>,
     symbols: [Symbol; SYMBOL_SLOTS],
     streak: u32,
     /// The place of the latest symbol among those that are counted.
@@ -232,7 +227,7 @@ impl History {
                 .iter()
                 .map(|(name, model)| (names.variables.intern(name), *model))
                 .collect(),
-            kalmans: Default::default(),
+            kalmans: vec![Kalman::default(); features.gaussians.len()],
             // Nothing follows an exit, so it can stand for "none yet".
             symbols: [Symbol::EXIT; SYMBOL_SLOTS],
             streak: 0,
@@ -275,13 +270,15 @@ pub(crate) struct View<'a> {
     pub history: &'a History,
     pub values: &'a [f64],
     pub marks: &'a [f32; MAX_MARKS],
+    /// Those of the latest step.
+    pub draws: u64,
 }
 
 impl View<'_> {
     /// Always a finite number whose square is finite too, whatever the program sets.
     #[inline(always)]
     pub fn read(&self, feature: Feature<Variable>) -> f64 {
-        let Self { judge, history, values, marks } = *self;
+        let Self { judge, history, values, marks, draws } = *self;
         let reading = match feature {
             Feature::Variable(variable) => variable.read(values),
             Feature::Distance => judge.monitor().distance(judge.event(), values),
@@ -291,6 +288,7 @@ impl View<'_> {
             Feature::Gauge(gauge) => self.gauges()[gauge],
             Feature::Belief(state) => history.filter.as_ref().map_or(0.0, |filter| filter.belief()[state]),
             Feature::Forecast(filter) => history.kalmans[filter].forecast(),
+            Feature::Draws => libm::log(draws.max(1) as f64),
             Feature::Streak => history.streak.into(),
             Feature::Count(symbol) => history.leads[symbol][symbol].into(),
             Feature::Run(symbol) if history.counted == Some(symbol as u8) => history.streak.into(),
@@ -315,6 +313,16 @@ impl View<'_> {
     pub fn symbols(&self) -> [Symbol; SYMBOL_SLOTS] {
         self.history.symbols
     }
+}
+
+/// Whether a variable can say how close a run has come. An exit code only says what happened.
+pub(crate) fn is_measure(variable: &str) -> bool {
+    variable != "exit_code"
+}
+
+/// Whether the goal itself says how close a run has come.
+pub(crate) fn has_measure(goal: &Goal) -> bool {
+    goal.formula.variables().into_iter().any(is_measure)
 }
 
 /// A number that is safe to take sums of squares of.

@@ -11,11 +11,36 @@ pub mod baseline {
     pub const MAX_LENGTH: usize = 4000;
     /// A symbol is common if it makes up this share of the events, and comes more than once in a run.
     pub const COMMON_SHARE: f64 = 0.05;
+    /// Events are far apart if there are so many draws for each.
+    pub const SPARSE_EVENTS: u64 = 6;
     pub const MAX_HIDDEN_STATES: usize = 4;
     pub const MAX_ALPHABET: usize = 200;
     /// The fewest members of a family, and the most families.
     pub const FEWEST_MEMBERS: usize = 4;
     pub const MAX_FAMILIES: usize = 3;
+}
+
+/// Runs that are long and much the same throughout.
+pub mod long_runs {
+    /// The fewest steps of such a run.
+    pub const LEAST_STEPS: u64 = 16_000;
+    /// So many runs, with so many steps in all, show how soon they forget their past.
+    pub const RUNS: u64 = 3;
+    pub const STEPS: u64 = 600_000;
+    /// They have forgotten it after the first of these lengths over which each feature's mean keeps no more than
+    /// this part of its variance.
+    pub const WINDOWS: [u64; 5] = [128, 256, 1024, 4096, 16_384];
+    pub const REMEMBERED: f64 = 0.25;
+    /// Learning sees so many such lengths of a run, if that is at most one part in so many.
+    pub const WINDOWS_SEEN: u64 = 4;
+    pub const LEAST_SAVING: u64 = 8;
+    /// The trial that measures the climbs is over so many times what learning saw, until it is worth so many hits.
+    pub const TRIAL_LENGTH: u64 = 4;
+    pub const TRIAL_HITS: f64 = 25.0;
+    /// A segment is so many times as long as the longest climb.
+    pub const CLIMBS_PER_SEGMENT: u64 = 3;
+    /// The hits that the trees of one run should be worth.
+    pub const HITS_PER_RUN: f64 = 3.0;
 }
 
 /// The search for a first way to the goal.
@@ -44,6 +69,8 @@ pub mod explore {
     /// How many level pilots are repeated late, and after what parts of a plain run.
     pub const MAX_DELAYED: usize = 3;
     pub const DELAYS: [f64; 2] = [0.5, 0.8];
+    /// Time is not short on a route if the latest start keeps this part of its probability.
+    pub const UNHURRIED: f64 = 0.02;
     /// How many of the counts of symbols a score may take, and how likely their ways must be beside the best.
     pub const MAX_CHOSEN: usize = 4;
     pub const TELLING: f64 = 0.01;
@@ -160,6 +187,8 @@ pub mod learner {
     pub const FIRST_SIZE: f64 = 50.0;
     pub const MAX_GROWTH: f64 = 6.0;
     pub const MAX_ROUNDS: usize = 8;
+    /// A score that has not settled by this round may be blind to some draw, so it is probed at once.
+    pub const FIRST_ROUNDS: usize = 3;
     /// The guided pilots of one round. It is fixed, so that the number of workers changes nothing.
     pub const GUIDED_PILOTS: u64 = 2;
     /// The score has settled when a round changes it by less than this, as a standard deviation.
@@ -193,6 +222,16 @@ pub mod subset_pilot {
     pub const ACCEPTED: f64 = 0.4;
     pub const ADAPTATION: f64 = 0.15;
     pub const LEAST_STEP: f64 = 1e-5;
+    /// The part of the moves that are of any kind, and not of those that have led on.
+    pub const ANY_MOVE: f64 = 0.2;
+    /// The states of a chain that together count as one make squared jumps of so many variances of their depth.
+    /// With fewer, a state far above its level stays there, and gives the trees a heavy tail.
+    pub const JUMPS: f64 = 3.5;
+    /// The fewest and the most such states.
+    pub const THINNING: [usize; 2] = [3, 16];
+    /// The moves have found a tail by themselves if this part of the hits have a draw so far out in it.
+    pub const TAIL_SHARE: f64 = 0.1;
+    pub const TAIL: f64 = 1e-4;
     /// The most sites that have moves of their own.
     pub const MAX_SITES: usize = 24;
 }
@@ -203,8 +242,10 @@ pub mod subset {
     /// The probes get this part of the pilots' effort, or the least.
     pub const PROBING: u64 = 2;
     pub const LEAST_PROBING: u64 = 20_000;
-    /// The moves between two states of a chain. With fewer, chains that mix slowly give the trees a heavy tail.
-    pub const THINNING: usize = 6;
+    /// The most variables that are tried as a measure of progress, and the log of the least chance that each is
+    /// followed to.
+    pub const MAX_GUESSES: usize = 6;
+    pub const GUESS_DEPTH: f64 = -36.0;
 }
 
 /// The choice between plain and steered runs.
@@ -238,6 +279,8 @@ pub mod samplers {
     pub const CONFIRMED: f64 = 2.0;
     /// Blind leaps find some way to almost anything. One less likely than this is hardly the best.
     pub const FAR_FETCHED: f64 = 1e-15;
+    /// Nothing is learned from pilots that subset simulation exceeds by this factor.
+    pub const OUTDONE: f64 = 1000.0;
     /// Subset simulation that no race has confirmed has this many times the effort of preparing it to prove itself.
     pub const PROBATION: u64 = 100;
     /// The variance of the variance at which a score is given up.
@@ -264,6 +307,8 @@ pub mod probes {
     pub const LEAST_EFFORT: u64 = 5000;
     /// The draws to force of each site in each row, and for how many of them to seek new regions.
     pub const SAMPLES: usize = 6;
+    /// The same where a forced run is only seen to hit or miss.
+    pub const SAMPLES_TO_THE_END: usize = 96;
     pub const THOROUGH_TURNS: usize = 1;
     /// The looks at the guide from one saved state to the next.
     pub const LOOKS_PER_FORK: u32 = 8;
@@ -308,6 +353,8 @@ pub mod leaps {
     /// round, put the answer in doubt.
     pub const NOTICEABLE: f64 = 0.01;
     pub const UNCOVERED: f64 = 0.05;
+    /// Leaps take over from moves where single draws carry this share of the answer.
+    pub const SUFFICIENT: f64 = 0.5;
     /// The rates are such that a run which hits makes at most about so many leaps.
     pub const MOST_LEAPS: f64 = 20.0;
     /// The part of the runs that take a rare branch of unknown worth.
@@ -315,6 +362,9 @@ pub mod leaps {
     /// The part of its earlier rate that a leap keeps, and of its rates elsewhere that it has in each row.
     pub const MEMORY: f64 = 0.7;
     pub const SMOOTHING: f64 = 0.4;
+    /// The part of a band's rate that the next one gets at the least, and how many bands that goes on for.
+    pub const SPILL: f64 = 0.2;
+    pub const NEIGHBOURS: u32 = 3;
 }
 
 pub mod hidden {

@@ -1,5 +1,5 @@
 // A beam's strength, its load and the error of the model are lognormal. There is one event, at the end.
-// `F safety<1` has probability 1.267424e-08, since the log of their ratio is normal.
+// `F safety<1` has probability 1.267424e-08, since the log of their ratio is normal; `F safety<1.25` has 1.057436e-06.
 #include <random>
 #include <smc_emit.h>
 

@@ -3,10 +3,13 @@
 #include <smc_emit.h>
 #include <stdlib.h>
 
+/* The code does not show it. */
+static volatile int period = 12345677;
+
 int main(void) {
     for (int tick = 0, level = 0; tick < 100; tick++) {
         level += drand48() < 0.3 ? 1 : -(level > 0);
-        if (rand() % 12345677 == 0) level = 20;
+        if (rand() % period == 0) level = 20;
         smc_set("level", level);
         smc_emit("tick");
     }

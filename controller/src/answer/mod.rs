@@ -97,6 +97,8 @@ pub struct Coverage {
     /// The sites for which there was no time.
     pub skipped: usize,
     pub rarest: f64,
+    /// Only so many of the first steps of long runs were learned from.
+    pub steps: Option<u64>,
 }
 
 /// The one run of a deterministic program.
@@ -153,11 +155,14 @@ impl Answer {
             seed: question.seed,
             witness: None,
             routes: Vec::new(),
-            coverage: conclusion
-                .coverage
-                .as_ref()
-                .filter(|found| found.sites + found.skipped > 0)
-                .map(|found| Coverage { sites: found.sites, skipped: found.skipped, rarest: found.rarest }),
+            coverage: conclusion.coverage.as_ref().filter(|found| found.sites + found.skipped > 0).map(
+                |found| Coverage {
+                    sites: found.sites,
+                    skipped: found.skipped,
+                    rarest: found.rarest,
+                    steps: found.steps,
+                },
+            ),
             why: None,
             warnings,
             property: property.to_owned(),

@@ -123,9 +123,12 @@ impl Answer {
 
     /// How far single draws were searched for routes, if they were.
     pub fn searched(&self) -> Option<String> {
-        let Coverage { sites, skipped, rarest } = self.coverage?;
+        let Coverage { sites, skipped, rarest, steps } = self.coverage?;
         let rest = if skipped > 0 { format!(", with no time for {skipped} more") } else { String::new() };
-        Some(format!("single draws down to {rarest:.0e} at {}{rest}", numbers::counted(sites as u64, "site")))
+        let steps =
+            steps.map(|steps| format!("; learned from a run's first {}", numbers::counted(steps, "step")));
+        let sites = numbers::counted(sites as u64, "site");
+        Some(format!("single draws down to {rarest:.0e} at {sites}{rest}{}", steps.unwrap_or_default()))
     }
 
     pub fn replay_line(&self) -> Option<String> {

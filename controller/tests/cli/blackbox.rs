@@ -97,9 +97,29 @@ fn holds_a_thread_back() {
 
 #[test]
 fn a_source_file_is_guided_by_a_comparison_when_memory_shows_nothing() {
-    let result = crashes(&Sandbox::new(), &repository("tests/blackbox/census.c"), "", overflow(20, 200));
+    let result = crashes(&Sandbox::new(), &repository("tests/blackbox/scrambled.c"), "", overflow(20, 200));
     let leader = &result["steered_by"][0];
     assert_eq!((&leader["name"], &leader["function"]), (&"gap of a comparison".into(), &"serve".into()));
+}
+
+#[test]
+fn steers_by_the_total_or_the_greatest_of_an_array() {
+    // Two buckets never overflow together, so the second is 16 times a binomial tail.
+    for (file, exact, name) in [
+        ("census.c", overflow(20, 200), "total of is_taken[0] to is_taken[40]"),
+        ("buckets.c", 4.201488e-9, "greatest of load[0] to load[15]"),
+    ] {
+        let sandbox = Sandbox::new();
+        let result = crashes(&sandbox, compiled(&sandbox, file, "-O2 -g"), "", exact);
+        assert_eq!(result["steered_by"][0]["name"], name, "{result:#}");
+    }
+}
+
+#[test]
+fn steers_by_the_length_of_a_queue_in_chunks() {
+    let sandbox = Sandbox::new();
+    let result = crashes(&sandbox, compiled(&sandbox, "queue.cpp", "-O2 -g"), "", overflow(20, 600));
+    assert!(result["steered_by"].to_string().contains("bytes from"), "{result:#}");
 }
 
 /// The chance of `length` successes in a row, each of probability 0.2, within 100 trials.

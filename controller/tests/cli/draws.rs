@@ -89,7 +89,53 @@ fn a_number_of_draws_that_varies() {
 
 #[test]
 fn a_limit_state_with_one_event() {
-    assert_eq!(assert_finds("beam.cpp", "F safety<1", 1.267424e-8)["method"], "subset");
+    assert_eq!(assert_finds("beam.cpp", "F safety<1.25", 1.057436e-06)["method"], "subset");
+}
+
+#[test]
+fn a_sum_that_one_large_term_carries() {
+    assert_finds("claims.c", "F ruined", 1.9073e-07);
+}
+
+#[test]
+fn a_limit_state_that_fails_on_both_sides_of_a_variable() {
+    assert_eq!(assert_finds("tolerance.c", "F rejected", 5.733031e-7)["method"], "subset");
+}
+
+#[test]
+fn rare_values_that_only_the_code_shows() {
+    let result = assert_finds("magic_numbers.c", "F level>=24", 4.018584e-06);
+    assert_eq!(
+        result["routes"]
+            .as_array()
+            .unwrap()
+            .iter()
+            .filter(|route| route["share"].as_f64() > Some(0.3))
+            .count(),
+        2
+    );
+}
+
+#[test]
+fn a_long_run_is_learned_from_its_beginning() {
+    let result = assert_finds("uptime.c", "F backlog>=25", 1.178465e-08);
+    assert!(result["coverage"]["steps"].as_u64().is_some_and(|steps| steps <= 2048), "{result:#}");
+}
+
+#[test]
+fn a_setting_that_is_drawn_once_lasts_through_a_long_run() {
+    let sandbox = Sandbox::new();
+    let source = "#include <smc_emit.h>
+        int main(void) {
+            double loss = smc_uniform() < 1e-7 ? 0.5 : 0.02;
+            for (int frame = 0, lost = 0; frame < 20000; frame++) {
+                lost = smc_uniform() < loss ? lost + 1 : 0;
+                smc_set(\"lost\", lost), smc_emit(\"frame\");
+            }
+        }";
+    // A good link starts a streak of 7 at each frame with this chance, and a bad one is sure to have one.
+    let exact = 20_000.0 * 0.98 * 0.02f64.powi(7) + 1e-7;
+    assert_near(&answer(&sandbox.write("link.c", source), "F lost>=7", "--rel-error 0.25"), exact);
 }
 
 #[test]

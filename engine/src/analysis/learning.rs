@@ -9,13 +9,17 @@ use super::target::{CONTRADICTION, HEAVY_TAIL};
 use super::{Method, Question};
 use crate::derive_seed;
 use crate::estimate::cross_entropy::CrossEntropy;
+use crate::features::{has_measure, is_measure};
 use crate::job::{Halt, Workers};
 use crate::learn::{
-    self, ATTEMPTS, Effort, Exploration, Learned, Learner, PreparedSubset, glance, prepare_subset,
+    self, ATTEMPTS, Effort, Exploration, Glance, Learned, Learner, PreparedSubset, glance, guess_measure,
+    prepare_subset,
 };
 use crate::query::Goal;
 use crate::score::Score;
 use crate::settings::samplers::*;
+use crate::settings::subset::MAX_GUESSES;
+use crate::system::lens::Lens;
 
 impl From<Learned> for Candidate {
     fn from(Learned { split, map, coverage, effort, .. }: Learned) -> Self {
@@ -42,7 +46,7 @@ impl Inquiry {
         let mut learner = self.learner(question, goal, workers)?;
         for attempt in self.relearned.saturating_sub(1)..ATTEMPTS {
             if let Some(found) = self.explore(&mut learner, workers, attempt)? {
-                return learner.learn(workers, found).map(Some);
+                return self.learn(learner, workers, found).map(Some);
             }
         }
         Ok(None)
@@ -56,17 +60,15 @@ impl Inquiry {
         goal: &Goal,
         workers: &mut dyn Workers,
     ) -> Result<Option<Sampler>, Halt> {
-        let (events, run_effort) = glance(workers, goal, Stream::Subset.seed(question))?;
+        let Glance { events, effort: run_effort, .. } = glance(workers, goal, Stream::Subset.seed(question))?;
         let (is_free, subset_effort) =
             (self.method == Method::Auto, (SUBSET_RUNS * run_effort).min(MAX_SUBSET_EFFORT));
         let mut may_move = is_free && subset_effort >= FEWEST_SUBSET_RUNS * run_effort;
-        // An exit code says what happened, and not how close it was.
-        let is_measured = goal.formula.variables().iter().any(|name| *name != "exit_code");
         if may_move
             && events <= STATIC_EVENTS
-            && is_measured
+            && let Some(score) = static_measure(question, goal, workers, subset_effort)?
             && let Some(subset) =
-                self.subset(question, goal, workers, Score::Distance, Effort::IfStatic(subset_effort))?
+                self.subset(question, goal, workers, score, Effort::IfStatic(subset_effort))?
         {
             self.probation = Some(PROBATION * subset.effort);
             return Ok(Some(self.adopt_candidate(subset)));
@@ -74,34 +76,37 @@ impl Inquiry {
         let mut learner = self.learner(question, goal, workers)?;
         for attempt in 0..ATTEMPTS {
             let mut found = self.explore(&mut learner, workers, attempt)?;
-            let is_lost =
-                found.as_ref().is_none_or(|found| found.has_leapt && found.probability < FAR_FETCHED);
-            if attempt == 0 && is_lost && self.look_into_memory(question, goal, workers)? {
+            if attempt == 0 && is_lost(&found) && self.look_into_memory(question, goal, workers)? {
                 learner = self.learner(question, goal, workers)?;
                 found = self.explore(&mut learner, workers, attempt)?;
             }
             if found.is_none() && self.lens.hidden_steps && workers.has_closer_look() {
                 return Err(Halt::Blind);
             }
+            let is_steep = found.as_ref().is_some_and(is_steep);
+            let mut subset = None;
+            if (is_lost(&found) || is_steep && has_measure(goal)) && std::mem::take(&mut may_move) {
+                let effort = if is_lost(&found) {
+                    subset_effort
+                } else {
+                    subset_effort.min(learner.effort().max(LEAST_TRIAL))
+                };
+                subset = self.subset(question, goal, workers, Score::Distance, Effort::UpTo(effort))?;
+            }
+            let rough = found.as_ref().map_or(0.0, |found| found.probability);
+            if let Some(subset) = subset.take_if(|subset| subset.expected() > OUTDONE * rough) {
+                let sampler = self.adopt_candidate(subset);
+                return Ok(self.unless_stuck(Ok(sampler)));
+            }
             if let Some(found) = found {
-                let steepest = found.profile.as_ref().map_or(1.0, |profile| profile.steepest_step());
-                let is_steep = found.has_leapt || steepest < STEEP;
-                let learned = learner.learn(workers, found)?;
-                let mut best = None;
+                let learned = self.learn(learner, workers, found)?;
                 if may_move && (is_steep || learned.hides_state || learned.coverage.unsampled.is_some()) {
                     let effort = subset_effort.min(learned.effort.max(LEAST_TRIAL));
                     let (goal, score) = subset_score(goal, &learned);
-                    best = self.subset(question, goal, workers, score, Effort::UpTo(effort))?;
+                    subset = self.subset(question, goal, workers, score, Effort::UpTo(effort))?;
                 }
-                let best = self.race(learned.into(), best, workers)?;
+                let best = self.race(learned.into(), subset, workers)?;
                 return Ok(Some(self.adopt_candidate(best)));
-            }
-            if std::mem::take(&mut may_move)
-                && let Some(subset) =
-                    self.subset(question, goal, workers, Score::Distance, Effort::UpTo(subset_effort))?
-            {
-                let sampler = self.adopt_candidate(subset);
-                return Ok(self.unless_stuck(Ok(sampler)));
             }
             if attempt == 0
                 && is_free
@@ -152,8 +157,11 @@ impl Inquiry {
         let effort = ((holder.effort + challenger.effort) / TRIAL_SHARE).max(LEAST_TRIAL);
         let held = Trial::of(&holder.sampler, effort, workers)?;
         // A challenger that expects no more than a sound holder has found can only win by being quicker.
-        let expected = challenger.profile.as_ref().map_or(0.0, |profile| profile.probability());
-        let is_confirmed = held.is_complete() && expected < CONFIRMED * held.tally.mean();
+        let is_confirmed = held.is_complete() && challenger.expected() < CONFIRMED * held.tally.mean();
+        if is_confirmed && held.effort < challenger.effort && holder.coverage.unsampled.is_none() {
+            self.least = self.least.max(held.least());
+            return Ok(holder);
+        }
         let challenge =
             Trial::of(&challenger.sampler, if is_confirmed { held.effort } else { effort }, workers)?;
         self.least = self.least.max(held.least()).max(challenge.least());
@@ -188,6 +196,17 @@ impl Inquiry {
         let learner = Learner::new(workers, &goal, options)?;
         self.insight.model = learner.model().cloned();
         Ok(learner)
+    }
+
+    fn learn(
+        &mut self,
+        learner: Learner,
+        workers: &mut dyn Workers,
+        found: Exploration,
+    ) -> Result<Learned, Halt> {
+        let learned = learner.learn(workers, found)?;
+        self.least = self.least.max(learned.least);
+        Ok(learned)
     }
 
     fn explore(
@@ -279,11 +298,43 @@ impl Inquiry {
     }
 }
 
+/// Whether some step may be one that clones cannot take at all.
+fn is_steep(found: &Exploration) -> bool {
+    found.has_leapt || found.profile.as_ref().is_some_and(|profile| profile.steepest_step() < STEEP)
+}
+
+/// Whether exploring has found no way, or only one that blind leaps would find to anything.
+fn is_lost(found: &Option<Exploration>) -> bool {
+    found.as_ref().is_none_or(|found| found.has_leapt && found.probability < FAR_FETCHED)
+}
+
+/// How close a run with no events on its way has come: the property's own measure, or else variables that are
+/// set only when all has been drawn.
+fn static_measure(
+    question: &Question,
+    goal: &Goal,
+    workers: &mut dyn Workers,
+    effort: u64,
+) -> Result<Option<Score>, Halt> {
+    if has_measure(goal) {
+        return Ok(Some(Score::Distance));
+    }
+    let variables: Vec<String> =
+        workers.facts().variables.iter().filter(|name| is_measure(name)).cloned().collect();
+    let (seed, lens) = (Stream::Subset.seed(question), Lens { hidden_steps: true, ..Lens::default() });
+    if !(1..=MAX_GUESSES).contains(&variables.len())
+        || !glance(workers, &Goal { lens, ..goal.clone() }, seed)?.sets_last
+    {
+        return Ok(None);
+    }
+    guess_measure(workers, goal, &variables, effort, seed)
+}
+
 /// The property's own measure, if it has one.
 fn subset_score<'a>(goal: &'a Goal, learned: &'a Learned) -> (&'a Goal, Score) {
-    if goal.formula.variables().is_empty() {
-        (&learned.split.goal, Score::Learned(Box::new(learned.score.clone())))
-    } else {
+    if has_measure(goal) {
         (goal, Score::Distance)
+    } else {
+        (&learned.split.goal, Score::Learned(Box::new(learned.score.clone())))
     }
 }

@@ -5,13 +5,10 @@ use std::ops::ControlFlow;
 use super::sampler::{Batch, Sampler};
 use super::target::CONTRADICTION;
 use crate::Recipe;
-use crate::estimate::{Profile, Tally};
+use crate::estimate::{Profile, Split, Tally};
 use crate::job::{Halt, Workers};
 use crate::learn::{Coverage, ScoreMap};
 use crate::settings::race::*;
-
-/// No estimate will reach the batches from this one on.
-const FIRST_BATCH: u64 = u64::MAX / 2;
 
 /// A sampler, and what to tell of it.
 pub(super) struct Candidate {
@@ -25,6 +22,13 @@ pub(super) struct Candidate {
     pub effort: u64,
 }
 
+impl Candidate {
+    /// What its pilots made of the answer, or 0.
+    pub fn expected(&self) -> f64 {
+        self.profile.as_ref().map_or(0.0, Profile::probability)
+    }
+}
+
 /// What a sampler gave in its trial.
 #[derive(Default)]
 pub(super) struct Trial {
@@ -36,7 +40,7 @@ impl Trial {
     pub fn of(sampler: &Sampler, effort: u64, workers: &mut dyn Workers) -> Result<Self, Halt> {
         workers.announce("comparing methods");
         let mut trial = Self::default();
-        workers.run(sampler, FIRST_BATCH.., |(batch, _)| {
+        workers.run(sampler, Split::TRIAL_BATCHES, |(batch, _)| {
             let Batch::Trees(trees) = batch else { return ControlFlow::Break(()) };
             trial.tally.merge(&trees.tally);
             trial.effort += trees.effort;

@@ -7,6 +7,7 @@ pub(crate) mod path;
 mod plain;
 mod profile;
 mod routes;
+pub(crate) mod segments;
 pub(crate) mod split;
 pub(crate) mod subset;
 mod tally;

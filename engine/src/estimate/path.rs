@@ -11,12 +11,16 @@ pub(crate) struct Path {
     pub judge: Judge,
     history: History,
     /// A score of the user's choice.
-    given: Option<score::Tracker>,
+    given: Option<Box<score::Tracker>>,
     /// That of steering on the whole run; but its ratio counts from [`Self::take_ratio`].
     effect: Effect,
+    /// The run's draws before and after the latest step, if they are counted.
+    drawn: Option<[u64; 2]>,
     /// The proposal's row for the next draws.
     row: usize,
     score: f64,
+    /// The latest step at which the score was about that of the start.
+    calm: u64,
     /// The latest step had a leap.
     leapt: bool,
 }
@@ -32,10 +36,12 @@ impl Path {
         Ok(Self {
             judge: Judge::new(goal, system)?,
             history: History::new(features, system.names()),
-            given: given.map(|score| score.bind(system.names())).transpose()?,
+            given: given.map(|score| score.bind(system.names()).map(Box::new)).transpose()?,
             effect: Effect::default(),
+            drawn: features.counts_draws.then_some([0; 2]),
             row: 0,
             score: 0.0,
+            calm: 0,
             leapt: false,
         })
     }
@@ -43,6 +49,7 @@ impl Path {
     #[inline]
     pub fn step(&mut self, system: &mut dyn System) -> Result<Option<Outcome>, Fault> {
         let outcome = self.judge.step(system)?;
+        self.drawn = self.drawn.map(|[_, before]| [before, system.chance().drawn()]);
         let steering = system.steering();
         if steering.is_on() {
             let effect = steering.take_effect();
@@ -85,11 +92,17 @@ impl Path {
         self.score
     }
 
+    /// For how many steps the run has looked more promising than it did at its start.
+    pub fn climb(&self) -> u64 {
+        self.judge.steps() - self.calm
+    }
+
     /// Chooses the proposal's row by the score, where the start has the score `start`. Row 0 is next to the goal.
     #[inline]
     pub fn rate(&mut self, score: f64, start: f64, system: &mut dyn System) {
         let row = ((score / start * AFTER_LEAP as f64) as usize).min(AFTER_LEAP - 1);
         self.score = score;
+        self.calm = if score <= start + 1.0 { self.judge.steps() } else { self.calm };
         self.set_row(row, system);
     }
 
@@ -107,11 +120,16 @@ impl Path {
             history: &self.history,
             values: system.values(),
             marks: &self.effect.marks,
+            draws: self.drawn.map_or(0, |[before, after]| after - before),
         }
     }
 
     pub fn follows_distance(&self) -> bool {
-        matches!(self.given, Some(score::Tracker::Distance))
+        matches!(self.given.as_deref(), Some(score::Tracker::Distance))
+    }
+
+    pub fn follows_expression(&self) -> bool {
+        matches!(self.given.as_deref(), Some(score::Tracker::Expression(_)))
     }
 
     /// The value of the given score, or 0 without one.

@@ -11,10 +11,13 @@
 //! and each state with clones still to run gets one, with the weight of all. That bounds its cost,
 //! and as it depends only on the past it adds no bias either.
 
+use std::ops::{Range, RangeFrom};
+
 use serde::{Deserialize, Serialize};
 
 use super::guide::{BoundGuide, Guide};
 use super::path::{Fork, Path};
+use super::segments::Segments;
 use super::{RouteWeights, Tally};
 use crate::job::{Job, batch_effort};
 use crate::query::{Goal, Outcome};
@@ -37,15 +40,21 @@ pub struct Split {
     pub(crate) goal: Goal,
     pub(crate) guide: Guide,
     pub(crate) proposal: Proposal,
+    /// For long runs.
+    pub(crate) segments: Option<Segments>,
     /// The effort after which a tree is cut back.
     tree_limit: u64,
     seed: u64,
 }
 
 impl Split {
+    /// No estimate will reach these.
+    pub(crate) const TRIAL_BATCHES: RangeFrom<u64> = u64::MAX / 2..;
+
     /// Learning made many trees' worth of runs, so its effort bounds that of one tree.
     pub(crate) fn new(goal: Goal, guide: Guide, proposal: Proposal, learning_effort: u64, seed: u64) -> Self {
-        Self { goal, guide, proposal, tree_limit: (4 * learning_effort).max(LEAST_TREE_LIMIT), seed }
+        let tree_limit = (4 * learning_effort).max(LEAST_TREE_LIMIT);
+        Self { goal, guide, proposal, segments: None, tree_limit, seed }
     }
 
     /// Whether it steers draws into regions that ordinary runs hardly ever reach.
@@ -67,6 +76,8 @@ pub struct Trees {
     /// How many trees were cut back.
     pub pruned: u64,
     pub effort: u64,
+    /// The most steps that a hit took from where its run was ordinary.
+    pub longest_climb: u64,
 }
 
 impl Trees {
@@ -75,6 +86,7 @@ impl Trees {
         self.routes.merge(&other.routes);
         self.pruned += other.pruned;
         self.effort += other.effort;
+        self.longest_climb = self.longest_climb.max(other.longest_climb);
     }
 }
 
@@ -86,7 +98,10 @@ impl Job for Split {
         let mut splitter = Splitter::new(self, derive_seed(self.seed, batch), system)?;
         let root = splitter.root.clone();
         while splitter.trees.effort < batch_effort(batch) {
-            splitter.grow(&root, 0.0, self.tree_limit, system, &mut ())?;
+            match &self.segments {
+                Some(segments) => segments.sample(&mut splitter, self.tree_limit, system)?,
+                None => drop(splitter.grow(&root, 0.0, self.tree_limit, system, &mut ())?),
+            }
         }
         Ok(splitter.trees)
     }
@@ -127,7 +142,9 @@ pub(crate) struct Splitter<'a> {
     pub trees: Trees,
     /// The system's effort at which the present tree is cut back.
     deadline: u64,
-    rng: Rng,
+    /// Only outcomes at these steps count, and no run goes on beyond them.
+    pub steps: Range<u64>,
+    pub rng: Rng,
     pending: Vec<Branching>,
 }
 
@@ -137,7 +154,15 @@ impl<'a> Splitter<'a> {
         system.steering().propose(proposal);
         let (guide, path) = split.guide.bind(&split.goal, system)?;
         let (root, trees) = (Fork::at_start(path), Trees::default());
-        Ok(Self { guide, root, trees, deadline: 0, rng: Rng::new(seed), pending: Vec::new() })
+        Ok(Self {
+            guide,
+            root,
+            trees,
+            deadline: 0,
+            steps: 0..u64::MAX,
+            rng: Rng::new(seed),
+            pending: Vec::new(),
+        })
     }
 
     /// Grows one tree, depth first, and adds it to the others as one sample. Returns the weight that hit.
@@ -150,7 +175,22 @@ impl<'a> Splitter<'a> {
         observer: &mut impl Observer,
     ) -> Result<f64, Fault> {
         let began = system.effort();
-        self.deadline = began.saturating_add(max_effort);
+        let [satisfied, undecided] = self.descend(root, log_weight, max_effort, system, observer)?;
+        self.trees.tally.add(satisfied, undecided);
+        self.trees.effort += (system.effort() - began).max(1);
+        Ok(satisfied)
+    }
+
+    /// The weight that hits in one tree, and the weight that is left undecided.
+    pub fn descend(
+        &mut self,
+        root: &Fork,
+        log_weight: f64,
+        max_effort: u64,
+        system: &mut dyn System,
+        observer: &mut impl Observer,
+    ) -> Result<[f64; 2], Fault> {
+        self.deadline = system.effort().saturating_add(max_effort);
         self.pending.push(Branching { fork: root.clone(), log_weight, clones: 1 });
         let (mut satisfied, mut undecided, mut pruned) = (0.0, 0.0, false);
         while let Some(branching) = self.pending.last_mut() {
@@ -162,8 +202,10 @@ impl<'a> Splitter<'a> {
             }
             let mut path = branching.fork.branch(self.rng.next_u64(), system)?;
             self.pending.pop_if(|branching| branching.clones == 0);
-            match self.follow(&mut path, &mut log_weight, system, observer)? {
+            let outcome = self.follow(&mut path, &mut log_weight, system, observer)?;
+            match outcome.filter(|_| self.steps.contains(&path.judge.steps())) {
                 Some(Outcome::Hit) => {
+                    self.trees.longest_climb = self.trees.longest_climb.max(path.climb());
                     satisfied += libm::exp(log_weight);
                     self.trees.routes.add(libm::exp(log_weight), path.rarest_leap(), true, system);
                     self.trees.tally.offer_witness(|| system.recipe());
@@ -172,10 +214,8 @@ impl<'a> Splitter<'a> {
                 Some(Outcome::Miss) | None => {}
             }
         }
-        self.trees.tally.add(satisfied, undecided);
         self.trees.pruned += u64::from(pruned);
-        self.trees.effort += (system.effort() - began).max(1);
-        Ok(satisfied)
+        Ok([satisfied, undecided])
     }
 
     /// Follows one run to its outcome, or to `None` if it loses at roulette.
@@ -194,7 +234,7 @@ impl<'a> Splitter<'a> {
             if ratio != 1.0 {
                 *log_weight += libm::log(ratio);
             }
-            if outcome.is_some() {
+            if outcome.is_some() || path.judge.steps() >= self.steps.end {
                 return Ok(outcome);
             }
             let excess = *log_weight - self.guide.look(path, system).ideal;
@@ -237,6 +277,7 @@ mod tests {
             goal: Goal::new(Property::parse("F x>=8").unwrap().formula),
             guide,
             proposal: Proposal::default(),
+            segments: None,
             tree_limit,
             seed: 1,
         };

@@ -18,8 +18,9 @@ use crate::features::FeatureSet;
 use crate::job::{Job, batch_effort};
 use crate::query::{Goal, Outcome};
 use crate::score::Score;
-use crate::system::steering::{Leapt, Move, Point, Proposal, Tape};
-use crate::{Fault, Rng, Site, System, derive_seed};
+use crate::system::chance::pick;
+use crate::system::steering::{Leapt, Move, Point, Proposal, Scope, Tape};
+use crate::{Fault, Rng, System, derive_seed};
 
 /// The log of the factor by which a likelihood ratio may fall short without costing a level.
 const SLACK: f64 = 0.5;
@@ -35,34 +36,44 @@ pub(crate) struct Stage {
     /// The log of the chance of reaching it.
     pub log_probability: f64,
     pub moves: Moves,
+    /// The states of a chain that together count as one.
+    pub thinning: usize,
 }
 
 /// The moves that a chain chooses from. Sites may need steps of very different sizes.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Moves {
-    /// A fresh draw of a few coordinates, two kinds of step in all of them, and then both in each of the sites.
+    /// A fresh draw of a few coordinates and of one, two kinds of step in all of them, and then both in each of
+    /// the sites.
     pub sizes: Vec<Move>,
     pub sites: Vec<String>,
+    /// How often each is made, as parts of 1; none if that is still to be found.
+    pub shares: Vec<f64>,
 }
 
 impl Default for Moves {
     fn default() -> Self {
         let step = |is_relative| Move { share: 1.0, step: 0.8, is_relative };
-        Self { sizes: vec![Move { share: 0.5, ..Move::FRESH }, step(false), step(true)], sites: Vec::new() }
+        let sizes = vec![Move { share: 0.5, ..Move::FRESH }, Move::FRESH, step(false), step(true)];
+        Self { sizes, sites: Vec::new(), shares: Vec::new() }
     }
 }
 
 impl Moves {
     pub const REDRAW: usize = 0;
+    pub const REDRAW_ONE: usize = 1;
     /// How many are not of one site.
-    const GENERAL: usize = 3;
+    const GENERAL: usize = 4;
 
     pub fn add_site(&mut self, name: &str) {
         self.sites.push(name.to_owned());
-        self.sizes.extend_from_within(Self::REDRAW + 1..Self::GENERAL);
+        self.sizes.extend_from_within(Self::REDRAW_ONE + 1..Self::GENERAL);
     }
 
     pub fn choose(&self, rng: &mut Rng) -> usize {
+        if !self.shares.is_empty() {
+            return pick(rng.uniform(), &self.shares, |_| 1.0);
+        }
         let is_general = self.sites.len() < 2 || rng.below(2) == 0;
         if is_general { rng.below(Self::GENERAL) } else { Self::GENERAL + rng.below(2 * self.sites.len()) }
     }
@@ -76,9 +87,9 @@ pub struct Subset {
     pub(crate) stages: Vec<Stage>,
     /// The log of a rough answer.
     pub(crate) log_probability: f64,
+    /// The log of the factor by which runs multiply in the last level.
+    pub(crate) last_growth: f64,
     pub(crate) proposal: Proposal,
-    /// The moves from one state of a chain to the next.
-    pub(crate) thinning: usize,
     pub(crate) seed: u64,
 }
 
@@ -91,6 +102,8 @@ pub(crate) struct Sample {
     /// Its best score; infinite for a hit.
     pub peak: f64,
     pub events: u64,
+    /// The draws that led to its peak. Later ones have no part in that.
+    decisive: u64,
     outcome: Outcome,
     ratio: f64,
     leap: Option<Leapt>,
@@ -109,28 +122,42 @@ impl Player {
 
     pub fn fresh(&mut self, system: &mut dyn System) -> Result<Sample, Fault> {
         let seed = self.rng.next_u64();
-        self.play(Rc::default(), seed, Move::FRESH, None, system)
+        self.play(Rc::default(), seed, Move::FRESH, Scope::All, system)
     }
 
-    /// A proposal for the next state of a Markov chain.
+    /// A proposal for the next state of a Markov chain, unless it would make the chain irreversible.
     pub fn near(
         &mut self,
         from: &Sample,
         moves: &Moves,
         kind: usize,
         system: &mut dyn System,
-    ) -> Result<Sample, Fault> {
-        let only = kind
+    ) -> Result<Option<Sample>, Fault> {
+        let (mut how, mut seed) = (moves.sizes[kind], from.seed);
+        match kind {
+            Moves::REDRAW_ONE => return self.redraw_one(from, system),
+            Moves::REDRAW if self.rng.uniform() < how.share => seed = self.rng.next_u64(),
+            Moves::REDRAW => {}
+            // No one size suits all states, and a chain that is stuck makes the trees uneven.
+            _ => how.step = (how.step * libm::exp(SPREAD * self.rng.normal())).min(1.0),
+        }
+        let site = kind
             .checked_sub(Moves::GENERAL)
             .map(|place| system.names().sites.intern(&moves.sites[place / 2]));
-        let mut how = moves.sizes[kind];
-        if kind != Moves::REDRAW {
-            // No one size suits all states, and a chain that is stuck makes the trees uneven.
-            how.step = (how.step * libm::exp(SPREAD * self.rng.normal())).min(1.0);
+        self.play(from.point.clone(), seed, how, site.map_or(Scope::All, Scope::Site), system).map(Some)
+    }
+
+    /// Where most draws must stay as they are, as in an event list, only one at a time can change. The way
+    /// back picks among the new run's draws, which Hastings's ratio allows for.
+    fn redraw_one(&mut self, from: &Sample, system: &mut dyn System) -> Result<Option<Sample>, Fault> {
+        if from.decisive == 0 {
+            return Ok(None);
         }
-        let redraws = kind == Moves::REDRAW && self.rng.uniform() < how.share;
-        let seed = if redraws { self.rng.next_u64() } else { from.seed };
-        self.play(from.point.clone(), seed, how, only, system)
+        let index = 1 + self.rng.below(from.decisive as usize) as u64;
+        let next = self.play(from.point.clone(), from.seed, Move::FRESH, Scope::Draw(index), system)?;
+        let is_reversible =
+            index <= next.decisive && self.rng.uniform() * (next.decisive as f64) < from.decisive as f64;
+        Ok(is_reversible.then_some(next))
     }
 
     fn play(
@@ -138,29 +165,46 @@ impl Player {
         from: Rc<Point>,
         seed: u64,
         how: Move,
-        only: Option<Site>,
+        scope: Scope,
         system: &mut dyn System,
     ) -> Result<Sample, Fault> {
         system.start(seed)?;
-        system.steering().swap_tape(Some(Tape::new(from, how, only, self.rng.next_u64())));
-        let (mut path, mut peak) = (self.start.clone(), f64::NEG_INFINITY);
+        system.steering().swap_tape(Some(Tape::new(from, how, scope, self.rng.next_u64())));
+        let (mut path, mut peak, mut decisive) = (self.start.clone(), f64::NEG_INFINITY, 0);
         let outcome = loop {
             // A program may show its only value as it ends, when the monitor has no distance left.
             let is_early = path.judge.steps() < EARLY_EVENTS && path.follows_distance();
             let earlier = is_early.then(|| path.judge.monitor().clone());
             let Some(outcome) = path.step(system)? else {
-                peak = peak.max(path.given(system));
+                let score = path.given(system);
+                if score > peak {
+                    (peak, decisive) = (score, system.chance().drawn());
+                }
                 continue;
             };
-            if let Some(monitor) = earlier.filter(|_| path.judge.event().last) {
-                peak = peak.max(-monitor.distance(path.judge.event(), system.values()));
+            let score = match earlier.filter(|_| path.judge.event().last) {
+                _ if outcome == Outcome::Hit => f64::INFINITY,
+                Some(monitor) => -monitor.distance(path.judge.event(), system.values()),
+                None if path.follows_expression() => path.given(system),
+                None => peak,
+            };
+            if score > peak {
+                (peak, decisive) = (score, system.chance().drawn());
             }
             break outcome;
         };
         let point = Rc::new(system.steering().swap_tape(None).map(Tape::into_point).unwrap_or_default());
-        let peak = if outcome == Outcome::Hit { f64::INFINITY } else { peak };
         let events = path.judge.steps();
-        Ok(Sample { point, seed, peak, events, outcome, ratio: path.take_ratio(), leap: path.rarest_leap() })
+        Ok(Sample {
+            point,
+            seed,
+            peak,
+            events,
+            decisive,
+            outcome,
+            ratio: path.take_ratio(),
+            leap: path.rarest_leap(),
+        })
     }
 }
 
@@ -179,6 +223,12 @@ impl Subset {
         -self.stages.get(last).map_or(self.log_probability, |stage| stage.log_probability)
     }
 
+    /// The log of the number of states that a root would have in a level if all passed the earlier ones.
+    fn breadth(&self, level: usize) -> f64 {
+        let is_last = level == self.stages.len() && level > 0;
+        (if is_last { self.depth(level) + self.last_growth } else { self.depth(level + 1) }) - self.depth(1)
+    }
+
     /// Grows one tree, and adds it to the others as one sample.
     fn grow(&self, player: &mut Player, trees: &mut Trees, system: &mut dyn System) -> Result<(), Fault> {
         let (mut satisfied, mut undecided) = (0.0, 0.0);
@@ -193,7 +243,7 @@ impl Subset {
         let mut pending = vec![(0, play(player.fresh(system)?, trees, system))];
         while let Some((passed, (rank, sample))) = pending.pop() {
             let Some(stage) = self.stages.get(passed).filter(|_| rank > passed) else {
-                let weight = sample.ratio * libm::exp(self.depth(1) - self.depth(passed + 1));
+                let weight = sample.ratio * libm::exp(-self.breadth(passed));
                 match sample.outcome {
                     Outcome::Hit => {
                         satisfied += weight;
@@ -204,16 +254,21 @@ impl Subset {
                 }
                 continue;
             };
-            let length = libm::exp(self.depth(passed + 2) - self.depth(passed + 1)) + player.rng.uniform();
-            let mut state = (rank, sample);
-            for step in 0..length as usize {
-                for _ in 0..if step > 0 { self.thinning } else { 0 } {
+            let length = libm::exp(self.breadth(passed + 1) - self.breadth(passed)) * stage.thinning as f64;
+            let (mut state, mut owed) = ((rank, sample), player.rng.below(stage.thinning));
+            for step in 0..(length + player.rng.uniform()) as usize {
+                if step > 0 {
                     let kind = stage.moves.choose(&mut player.rng);
-                    let next = play(player.near(&state.1, &stage.moves, kind, system)?, trees, system);
-                    state = if next.0 > passed { next } else { state };
+                    let next = player.near(&state.1, &stage.moves, kind, system)?;
+                    state = next
+                        .map(|next| play(next, trees, system))
+                        .filter(|next| next.0 > passed)
+                        .unwrap_or(state);
                 }
+                // Every state that counts has its part in the number that go on, so no move is wasted.
                 if state.0 > passed + 1 || state.1.outcome != Outcome::Miss {
-                    pending.push((passed + 1, state.clone()));
+                    owed = (owed + 1) % stage.thinning;
+                    pending.extend((owed == 0).then(|| (passed + 1, state.clone())));
                 }
             }
         }

@@ -30,8 +30,12 @@ pub(super) struct RunSummary {
     /// The first values of each variable, if there are few variables and some value has a fraction.
     series: BTreeMap<String, Vec<f64>>,
     events: u64,
+    draws: u64,
     /// The program ended by itself.
     ended: bool,
+    /// Some variable was set by its end, and by one of its hidden steps.
+    sets: bool,
+    sets_early: bool,
     effort: u64,
 }
 
@@ -76,13 +80,14 @@ fn summary(mut judge: Judge, seed: u64, system: &mut dyn System) -> Result<RunSu
     system.start(seed)?;
     let mut symbols: Vec<Symbol> = Vec::new();
     let (mut variables, mut distance): (Vec<Range>, Option<Range>) = (Vec::new(), None);
-    let mut rows: Vec<Vec<f64>> = Vec::new();
+    let (mut rows, mut sets_early) = (Vec::<Vec<f64>>::new(), false);
     while judge.step(system)?.is_none() {
         let (event, values) = (judge.event(), system.values());
         // A variable is 0 until it is set.
         let unseen = values.iter().skip(variables.len());
         variables.extend(unseen.map(|&value| Range::at(if judge.steps() == 1 { tame(value) } else { 0.0 })));
         variables.iter_mut().zip(values).for_each(|(range, value)| range.extend(tame(*value)));
+        sets_early |= judge.is_hidden() && values.iter().any(|value| *value != 0.0);
         let gap = tame(judge.monitor().distance(event, values));
         distance.get_or_insert(Range::at(gap)).extend(gap);
         if symbols.len() < MAX_LENGTH && !judge.is_hidden() {
@@ -90,7 +95,7 @@ fn summary(mut judge: Judge, seed: u64, system: &mut dyn System) -> Result<RunSu
             rows.extend((rows.len() < MAX_SERIES).then(|| values.to_vec()));
         }
     }
-    let effort = (system.effort() - began).max(1);
+    let (effort, draws) = ((system.effort() - began).max(1), system.chance().drawn());
 
     let (names, time) = (system.names(), judge.event().time);
     let shown = names.variables.shown();
@@ -128,7 +133,10 @@ fn summary(mut judge: Judge, seed: u64, system: &mut dyn System) -> Result<RunSu
         ranges,
         series,
         events: judge.steps(),
+        draws,
         ended: judge.event().last,
+        sets: system.values().iter().any(|value| *value != 0.0),
+        sets_early,
         effort,
     })
 }
@@ -152,12 +160,22 @@ pub(super) fn families(variables: &BTreeSet<String>, goal: &Goal) -> Vec<Family>
     large.take(MAX_FAMILIES).map(|(pattern, members)| Family { pattern, members, suffices: false }).collect()
 }
 
-/// The events and the effort of a plain run, from a few.
-pub fn glance(workers: &mut dyn Workers, goal: &Goal, seed: u64) -> Result<(u64, u64), Halt> {
+/// What a few plain runs are like.
+pub struct Glance {
+    /// Of one run, on average.
+    pub events: u64,
+    pub effort: u64,
+    /// Variables are set, and none before the last hidden step.
+    pub sets_last: bool,
+}
+
+pub fn glance(workers: &mut dyn Workers, goal: &Goal, seed: u64) -> Result<Glance, Halt> {
     let batches = workers.collect(&BaselineRuns { goal: goal.clone(), seed }, 0..4)?;
     let baseline =
         Baseline { summaries: batches.into_iter().flatten().collect(), variables: BTreeSet::new() };
-    Ok((baseline.events(), baseline.effort()))
+    let sets_early = baseline.summaries.iter().any(|summary| summary.sets_early);
+    let sets = baseline.summaries.iter().any(|summary| summary.sets);
+    Ok(Glance { events: baseline.events(), effort: baseline.effort(), sets_last: sets && !sets_early })
 }
 
 /// What some plain runs showed.
@@ -227,7 +245,7 @@ impl Baseline {
     }
 
     /// The number of events after which the program ends, if most runs agree on it.
-    fn horizon(&self) -> Option<u64> {
+    pub fn horizon(&self) -> Option<u64> {
         let longest = self.summaries.iter().map(|summary| summary.events).max()?;
         let count =
             self.summaries.iter().filter(|summary| summary.ended && summary.events == longest).count();
@@ -288,6 +306,10 @@ impl Baseline {
             chosen: Vec::new(),
             horizon: self.horizon(),
             gaussians: self.gaussians(),
+            counts_draws: self
+                .summaries
+                .iter()
+                .all(|summary| summary.draws >= SPARSE_EVENTS * summary.events),
             ..FeatureSet::default()
         }
     }

@@ -10,11 +10,11 @@ use super::pilot::ensemble::EnsemblePilot;
 use super::pilot::level::LevelPilot;
 use super::pilot::{DEEPEST, Pilot, PilotRun, Pilots};
 use crate::Rng;
-use crate::features::Statistic::{Greatest, Least, Total};
-use crate::features::{Feature, FeatureSet};
+use crate::features::{Feature, FeatureSet, has_measure};
 use crate::job::{Halt, Workers};
 use crate::query::Goal;
 use crate::settings::explore::*;
+use crate::system::lens::Statistic::{Greatest, Least, Total};
 
 fn best(runs: &[PilotRun]) -> f64 {
     runs.iter().map(|run| run.genealogy.probability).fold(0.0, f64::max)
@@ -46,6 +46,33 @@ impl Allowance {
     fn after(runs: &[PilotRun], max_effort: u64) -> Self {
         Self { max_effort, depth: libm::log(best(runs)) - MARGIN, check: false }
     }
+
+    fn check(runs: &[PilotRun]) -> Self {
+        let spent = likely(runs).map(|run| run.effort).max().unwrap_or(0);
+        Self { check: true, ..Self::after(runs, spent) }
+    }
+}
+
+/// Whether it is a level pilot along a quantity.
+fn is_first(pilot: &Pilot) -> bool {
+    matches!(pilot, Pilot::Level(_)) && !matches!(pilot.coordinate(), Coordinate::Novelty)
+}
+
+/// The probabilities that level pilots found along a coordinate.
+fn found_along(coordinate: &Coordinate, runs: &[PilotRun]) -> impl Iterator<Item = f64> {
+    let along = runs.iter().filter(|run| !run.by_ensemble && run.coordinates[0].is(coordinate));
+    along.map(|run| run.genealogy.probability)
+}
+
+/// Whether a level pilot found about as likely a way along the same coordinate as this ensemble did.
+fn has_arrived(ensemble: &PilotRun, runs: &[PilotRun]) -> bool {
+    found_along(&ensemble.coordinates[0], runs).any(|found| found > TELLING * ensemble.genealogy.probability)
+}
+
+/// Whether a coordinate leads to the goal about as well after every delay. An ensemble would then add nothing.
+fn has_time_to_spare(coordinate: &Coordinate, runs: &[PilotRun], late: &[PilotRun]) -> bool {
+    let least = UNHURRIED * found_along(coordinate, runs).fold(0.0, f64::max);
+    found_along(coordinate, late).filter(|found| *found > least).count() == DELAYS.len()
 }
 
 /// Makes one attempt. They count from 0.
@@ -62,9 +89,7 @@ impl Explorer<'_> {
     /// All the pilots. The features are left with the counts that proved useful.
     pub fn explore(mut self) -> Result<Vec<PilotRun>, Halt> {
         self.features.chosen = self.features.counts().collect();
-        let mut runs = self.search()?;
-        rank(&mut runs);
-        runs.extend(self.run(self.latecomers(&runs))?);
+        let runs = self.search()?;
         Ok(self.choose_counts(runs))
     }
 
@@ -72,8 +97,7 @@ impl Explorer<'_> {
         let full = Allowance { max_effort: self.max_effort(), depth: DEEPEST, check: false };
 
         // The property's own measure comes first. Where it leads to the goal, the rest is a check.
-        let measurable =
-            !self.goal.formula.variables().is_empty() || self.baseline.swing(&Feature::Distance) > 0.0;
+        let measurable = has_measure(self.goal) || self.baseline.swing(&Feature::Distance) > 0.0;
         let own = measurable.then(|| Coordinate::along(Feature::Distance, -1.0));
         let mut runs = Vec::new();
         if let Some(coordinate) = &own {
@@ -83,37 +107,63 @@ impl Explorer<'_> {
                 runs.extend(self.run(vec![self.ensemble(coordinate, full); 2])?);
             }
         }
-        if best(&runs) > 0.0 {
-            let spent = runs.iter().map(|run| run.effort).max().unwrap_or(0);
-            let check = Allowance { check: true, ..Allowance::after(&runs, spent) };
-            let mut pilots = self.along_quantities(check);
-            if !self.goal.formula.symbols().is_empty() {
-                pilots.extend(self.along_counts(check));
-            }
+        let is_measured = best(&runs) > 0.0;
+        let counts = !is_measured || !self.goal.formula.symbols().is_empty();
+        let count = self.along_all(full, counts).len() as u64;
+        let shared = Allowance { max_effort: full.max_effort / (count / 2).isqrt().max(1), ..full };
+
+        // Level pilots cost far less than ensembles, which need only check on them if one arrives.
+        let first = if is_measured { Allowance::check(&runs) } else { shared };
+        let level_pilots: Vec<Pilot> = self.along_all(first, counts).into_iter().filter(is_first).collect();
+        let coordinates = level_pilots.iter().map(|pilot| pilot.coordinate().clone());
+        let coordinates = own.into_iter().chain([Coordinate::Novelty]).chain(coordinates).collect();
+        runs.extend(self.run(level_pilots)?);
+        if best(&runs) == 0.0 {
+            let pilots = self.last_resorts(coordinates, shared, full);
             runs.extend(self.run(pilots)?);
+            rank(&mut runs);
+            runs.extend(self.run(self.repeats(&runs, |_| true))?);
+            rank(&mut runs);
+            runs.extend(self.run(self.latecomers(&runs))?);
             return Ok(runs);
         }
 
-        let count = self.along_quantities(full).len() + self.along_counts(full).len();
-        let shared = Allowance { max_effort: full.max_effort / (count as u64 / 2).isqrt().max(1), ..full };
-        let mut pilots = self.along_quantities(shared);
+        rank(&mut runs);
+        let (late, check, known) = (self.run(self.latecomers(&runs))?, Allowance::check(&runs), best(&runs));
+        let mut checks = self.along_all(check, counts);
+        checks.retain(|pilot| !is_first(pilot) && !has_time_to_spare(pilot.coordinate(), &runs, &late));
+        runs.extend(self.run(checks)?);
+        if !is_measured {
+            rank(&mut runs);
+            let is_news = |run: &PilotRun| run.genealogy.probability > known || !has_arrived(run, &runs);
+            runs.extend(self.run(self.repeats(&runs, is_news))?);
+        }
+        runs.extend(late);
+        Ok(runs)
+    }
+
+    /// For when no level pilot has arrived. A goal may need one thing first, and then another.
+    fn last_resorts(
+        &mut self,
+        coordinates: Vec<Coordinate>,
+        shared: Allowance,
+        full: Allowance,
+    ) -> Vec<Pilot> {
+        let mut pilots = self.along_all(shared, true);
+        pilots.retain(|pilot| !is_first(pilot));
         pilots.push(self.hasty_level_pilot(&Coordinate::Novelty, shared));
-        pilots.extend(self.along_counts(shared));
-        // A goal may need one thing first, and then another.
-        let level_pilots = pilots.iter().filter_map(|pilot| match pilot {
-            Pilot::Level(level_pilot) => Some(level_pilot.coordinates[0].clone()),
-            Pilot::Ensemble(_) => None,
-        });
-        let coordinates: Vec<Coordinate> = own.into_iter().chain(level_pilots).collect();
         for _ in 0..2 * self.attempt {
             let coordinates = shuffled(coordinates.clone(), self.rng);
             let relay = self.relay(coordinates, full);
             pilots.push(Pilot::Level(LevelPilot { max_tries: relay.max_tries / 16, ..relay }));
         }
-        runs.extend(self.run(pilots)?);
-        rank(&mut runs);
-        runs.extend(self.run(self.repeats(&runs))?);
-        Ok(runs)
+        pilots
+    }
+
+    fn along_all(&self, allowance: Allowance, counts: bool) -> Vec<Pilot> {
+        let mut pilots = self.along_quantities(allowance);
+        pilots.extend(if counts { self.along_counts(allowance) } else { Vec::new() });
+        pilots
     }
 
     fn max_effort(&self) -> u64 {
@@ -157,22 +207,35 @@ impl Explorer<'_> {
         // A quantity that drifts can also be behind its time.
         let lags = |feature, sign: f64| baseline.drift(feature) == Some(-sign) && is_open(feature, -sign);
         let directions = directions.filter(|&(feature, sign)| is_open(feature, sign) || lags(feature, sign));
+        let directions = directions.filter(|&(feature, sign)| self.may_lead(feature, sign));
         for (feature, sign) in directions.take(MAX_DIRECTIONS << self.attempt) {
             let coordinate = Coordinate::along(feature.clone(), sign);
             pilots.extend(is_open(feature, sign).then(|| self.level_pilot(&coordinate, allowance)));
             pilots.push(self.ensemble(&coordinate, allowance));
         }
-        if baseline.variables().len() > 1 {
+        let leaders = baseline
+            .variables()
+            .iter()
+            .filter(|feature| self.may_lead(feature, 1.0) || self.may_lead(feature, -1.0));
+        if leaders.clone().count() > 1 {
             // The goal may need many variables to be extreme at once.
             let term = |feature: &Feature| {
                 let falls = baseline.is_open(feature, -1.0) && !baseline.is_open(feature, 1.0);
                 let (forward, swing) = (if falls { -1.0 } else { 1.0 }, baseline.swing(feature));
                 (feature.clone(), if swing > 0.0 { forward / swing } else { forward })
             };
-            let together = Coordinate::Blend(baseline.variables().iter().map(term).collect());
+            let together = Coordinate::Blend(leaders.map(term).collect());
             pilots.extend([self.level_pilot(&together, allowance), self.ensemble(&together, allowance)]);
         }
         pilots
+    }
+
+    /// Selection has climbed along what it chose, so the first attempt leaves out where that led nowhere.
+    fn may_lead(&self, feature: &Feature, sign: f64) -> bool {
+        let dead_ends = &self.goal.lens.dead_ends;
+        let is_dead =
+            |name: &String| dead_ends.iter().any(|(dead, upward)| dead == name && *upward == (sign > 0.0));
+        self.attempt > 0 || !matches!(feature, Feature::Variable(name) if is_dead(name))
     }
 
     /// A symbol may come too often or too seldom, or many times in a row, or get ahead of another.
@@ -191,12 +254,13 @@ impl Explorer<'_> {
     }
 
     /// A pilot that knows nothing of the goal meets it by luck, and may have come a long way round. So
-    /// the best of these, which are in order, are made again. Level pilots that agree need not be.
-    fn repeats(&self, runs: &[PilotRun]) -> Vec<Pilot> {
+    /// the best of these, which are in order, are made again. Level pilots that agree need not be, nor
+    /// ensembles that bring no news.
+    fn repeats(&self, runs: &[PilotRun], is_news: impl Fn(&PilotRun) -> bool) -> Vec<Pilot> {
         let agreed = runs[1].genealogy.probability > 0.1 * best(runs);
         let level_pilots =
             runs.iter().take(2).filter(|run| !run.by_ensemble && !agreed && run.genealogy.probability > 0.0);
-        let ensembles = likely(runs).filter(|run| run.by_ensemble).take(MAX_ROUTES);
+        let ensembles = likely(runs).filter(|run| run.by_ensemble && is_news(run)).take(MAX_ROUTES);
         let again = level_pilots.chain(ensembles).flat_map(|run| {
             let allowance = Allowance::after(runs, 4 * run.effort);
             if run.by_ensemble {

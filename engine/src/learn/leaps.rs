@@ -3,7 +3,7 @@
 //! The ideal proposal draws a value as often as the runs that hit do. So a leap's rate is the share of the
 //! answer that takes it, over the number of draws that could.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
 
@@ -14,7 +14,7 @@ use crate::job::{Halt, Workers};
 use crate::query::Goal;
 use crate::settings::leaps::*;
 use crate::settings::probes::{LEAST_GAIN, UNSEEN};
-use crate::system::steering::{AFTER_LEAP, Leap, Proposal, ROWS};
+use crate::system::steering::{AFTER_LEAP, Leap, Proposal, ROWS, Region, Side};
 use crate::{Recipe, Rng};
 
 /// How far the search for routes that open with one rare draw has gone.
@@ -27,6 +27,9 @@ pub struct Coverage {
     pub rarest: f64,
     /// The site of a route that was seen and cannot be sampled.
     pub unsampled: Option<String>,
+    /// The runs are long, and only so many of their first steps were learned from and searched.
+    #[serde(default)]
+    pub steps: Option<u64>,
 }
 
 /// All that is known of a program's leaps.
@@ -34,6 +37,8 @@ pub struct Coverage {
 pub(super) struct Leaps {
     rates: BTreeMap<Leap, [f64; ROWS]>,
     pub marks: Vec<Leap>,
+    /// The tails, by site and side, that the sampler reaches without leaps.
+    reached: BTreeSet<(String, Side)>,
     /// Those of the latest probes.
     pub findings: Findings,
     pub coverage: Coverage,
@@ -50,9 +55,23 @@ pub(super) struct Search<'a> {
 }
 
 impl Leaps {
+    /// For a sampler that moves into these tails by itself. Leaps that do a part of that are only in its way.
+    pub fn apart_from(reached: BTreeSet<(String, Side)>) -> Self {
+        Self { reached, ..Self::default() }
+    }
+
     pub fn proposal(&self) -> Proposal {
-        let rates = self.rates.iter().map(|(leap, rates)| (leap.clone(), *rates)).collect();
-        Proposal { rates, marks: self.marks.clone(), blind_depth: 0 }
+        self.proposal_of(self.rates.clone())
+    }
+
+    fn proposal_of(&self, mut rates: BTreeMap<Leap, [f64; ROWS]>) -> Proposal {
+        for (neighbour, least) in
+            rates.iter().flat_map(|(leap, rates)| spill(leap, rates)).collect::<Vec<_>>()
+        {
+            let own = rates.entry(neighbour).or_default();
+            *own = std::array::from_fn(|row| own[row].max(least[row]));
+        }
+        Proposal { rates: rates.into_iter().collect(), marks: self.marks.clone(), blind_depth: 0 }
     }
 
     pub fn take_witness(&mut self) -> Option<Recipe> {
@@ -75,14 +94,15 @@ impl Leaps {
         let mut explored = Vec::new();
         for _ in 0..ROUNDS {
             let depth = Self::depth(start, self.findings.visits.values().sum::<f64>().max(USUAL_DRAWS));
-            let split =
-                Split::new(search.goal.clone(), search.guide.clone(), self.with_branches(&explored), 0, 0);
+            let proposal = self.proposal_of(self.with_branches(&explored));
+            let split = Split::new(search.goal.clone(), search.guide.clone(), proposal, 0, 0);
             let Search { to_the_end, audit, max_effort, .. } = *search;
             let probes = Probes { split, depth, to_the_end, audit, max_effort, seed: rng.next_u64() };
             let earlier =
                 std::mem::replace(&mut self.findings, Findings::mean(workers.collect(&probes, 0..BATCHES)?));
             self.findings.witness = self.findings.witness.take().or(earlier.witness);
             self.effort += self.findings.effort;
+            self.leave_to_moves(libm::exp(start));
             let (found, site) = self.adopt(libm::exp(start), fresh);
             fresh += found;
             self.cover(
@@ -100,9 +120,20 @@ impl Leaps {
         }
         if search.to_the_end {
             // What comes of a branch may be too rare for a few forced runs to show.
-            self.rates = self.with_branches(&explored).rates.into_iter().collect();
+            self.rates = self.with_branches(&explored);
         }
         Ok(fresh)
+    }
+
+    /// Forgets the flows into the tails that are reached anyway, unless they carry most of the `answer`.
+    fn leave_to_moves(&mut self, answer: f64) {
+        let Findings { flows, branches, .. } = &mut self.findings;
+        let is_reached = |leap: &Leap| {
+            matches!(leap.region, Region::Band { side, .. } if self.reached.contains(&(leap.site.clone(), side)))
+                && !branches.iter().any(|branch| branch.is_marked_like(leap))
+        };
+        let carried: f64 = flows.iter().filter(|((leap, _), _)| is_reached(leap)).map(|(_, flow)| flow).sum();
+        flows.retain(|(leap, _), _| carried >= SUFFICIENT * answer || !is_reached(leap));
     }
 
     fn cover(&mut self, depth: u32, answer: f64, unsampled: Option<String>) {
@@ -116,17 +147,18 @@ impl Leaps {
             skipped: sites.len() - forced,
             rarest,
             unsampled: unsampled.or(riddle),
+            steps: None,
         };
     }
 
-    /// The proposal, with a few runs taking each of these branches, behind which there may be more draws.
-    fn with_branches(&self, branches: &[Leap]) -> Proposal {
+    /// The rates, with a few runs taking each of these branches, behind which there may be more draws.
+    fn with_branches(&self, branches: &[Leap]) -> BTreeMap<Leap, [f64; ROWS]> {
         let mut rates = self.rates.clone();
         for branch in branches {
             let rate = EXPLORATION / branches.len() as f64 / self.visits(&branch.site).max(1.0);
             rates.entry(branch.clone()).or_default().iter_mut().for_each(|own| *own = own.max(rate));
         }
-        Proposal { rates: rates.into_iter().collect(), ..self.proposal() }
+        rates
     }
 
     /// In all rows.
@@ -147,9 +179,13 @@ impl Leaps {
     /// Sets the rates by the latest findings, given the guide's own answer and what earlier rounds added
     /// to it. Returns the probability of the rare leaps that had no rate, and the site of the likeliest.
     fn adopt(&mut self, answer: f64, added: f64) -> (f64, Option<String>) {
-        let Findings { flows, visits, .. } = &self.findings;
-        let visits = |leap: &Leap, row| visits.get(&(leap.site.clone(), row)).copied().unwrap_or(0.0);
-        let gain = |leap: &Leap, row, flow: f64| flow / (leap.probability() * visits(leap, row) * answer);
+        let Findings { flows, visits, raised, .. } = &self.findings;
+        // The draws that could make a leap, each counted by its chance of a hit, if that at the start is `start`.
+        let occasions = |leap: &Leap, row, start: f64| {
+            let raised = raised.get(&leap.site).filter(|_| row == AFTER_LEAP).copied().unwrap_or(0.0);
+            visits.get(&(leap.site.clone(), row)).map_or(0.0, |visits| visits * start) + raised
+        };
+        let gain = |leap: &Leap, row, flow: f64| flow / (leap.probability() * occasions(leap, row, answer));
         let gainful = || {
             flows
                 .iter()
@@ -170,7 +206,7 @@ impl Leaps {
         let mut rates = BTreeMap::<Leap, ([f64; ROWS], f64)>::new();
         for (leap, row, flow) in gainful() {
             let (rates, share) = rates.entry(leap.clone()).or_default();
-            rates[row] = (flow / whole / visits(leap, row)).min(1.0);
+            rates[row] = (flow / occasions(leap, row, whole)).min(1.0);
             *share += flow / whole;
         }
         let mut rates: BTreeMap<_, _> = (rates.into_iter().filter(|(_, (_, share))| *share >= LEAST_SHARE))
@@ -191,6 +227,21 @@ impl Leaps {
         self.rates = rates;
         (fresh, likeliest)
     }
+}
+
+/// The least rates of the bands next to a leap's. A few probes easily miss a band in which only some values
+/// lead on, and the runs that hit through it would come seldom and with huge weights.
+fn spill(leap: &Leap, rates: &[f64; ROWS]) -> Vec<(Leap, [f64; ROWS])> {
+    let Region::Band { side, depth } = leap.region else { return Vec::new() };
+    let reach = NEIGHBOURS * Region::BAND_DEPTH;
+    let near = Region::bands(leap.domain, side, depth + reach).filter_map(|region| {
+        let Region::Band { depth: other, .. } = region else { return None };
+        let factor = SPILL.powi((other.abs_diff(depth) / Region::BAND_DEPTH) as i32);
+        let (neighbour, least) = (Leap { region, ..leap.clone() }, rates.map(|rate| factor * rate));
+        let gains = least.iter().any(|rate| *rate > neighbour.probability());
+        (other + reach >= depth && gains).then_some((neighbour, least))
+    });
+    near.collect()
 }
 
 /// A state may be in another row under the next score, and a few samples may all be of states in which

@@ -7,6 +7,7 @@ use super::fit::Fit;
 use super::genealogy::{Genealogy, SAME_ROUTE, typical_probability};
 use super::hidden;
 use super::leaps::{Coverage, Leaps, Search};
+use super::long_runs::LongRuns;
 use super::pilot::PilotRun;
 use super::pilot::guided::GuidedPilot;
 use super::score_map::ScoreMap;
@@ -55,6 +56,8 @@ pub struct Learned {
     pub coverage: Coverage,
     /// Some extreme draws do more than the score expected: the program has state that it does not show.
     pub hides_state: bool,
+    /// What the answer has been shown to exceed.
+    pub least: f64,
     pub effort: u64,
 }
 
@@ -62,6 +65,8 @@ pub struct Learned {
 pub struct Learner {
     goal: Goal,
     baseline: Baseline,
+    /// If so, the goal and the baseline are those of their beginnings.
+    long_runs: Option<LongRuns>,
     features: FeatureSet,
     rng: Rng,
     genealogies: Vec<Genealogy>,
@@ -80,13 +85,22 @@ impl Learner {
     pub fn new(workers: &mut dyn Workers, goal: &Goal, options: Options) -> Result<Self, Halt> {
         let Options { model, filter, threads, seed, scale } = options;
         let mut rng = Rng::new(seed);
-        let baseline = Baseline::sample(workers, goal, rng.next_u64())?;
+        let (mut goal, whole) = (goal.clone(), Baseline::sample(workers, goal, rng.next_u64())?);
+        let (baseline, long_runs) = match LongRuns::of(workers, &goal, whole, !seed)? {
+            Ok(long_runs) => {
+                goal.horizon = Some(long_runs.horizon);
+                (Baseline::sample(workers, &goal, rng.next_u64())?, Some(long_runs))
+            }
+            Err(whole) => (whole, None),
+        };
         let mut features =
             baseline.features(model, filter, hmm::Options { seed, threads, ..hmm::Options::default() });
-        features.families = families(&workers.facts().variables, goal);
+        features.families = families(&workers.facts().variables, &goal);
+        features.clocks = long_runs.as_ref().map(|long_runs| long_runs.clocks.clone());
         Ok(Self {
-            goal: goal.clone(),
+            goal,
             baseline,
+            long_runs,
             features,
             rng,
             genealogies: Vec::new(),
@@ -120,12 +134,18 @@ impl Learner {
         self.effort += runs.iter().map(|run| run.effort).sum::<u64>();
         self.baseline.discover(runs.iter().flat_map(|run| &run.genealogy.inputs));
         let Some(witness) = runs.iter_mut().find_map(|run| run.witness.take()) else {
+            if let Some(LongRuns { whole, .. }) = self.long_runs.take() {
+                (self.goal.horizon, self.features.clocks, self.features.horizon) =
+                    (None, None, whole.horizon());
+                self.baseline = whole;
+                return self.explore(workers, attempt);
+            }
             return Ok(Err(advice::obstacle(&runs, &self.goal, &self.features)));
         };
         Ok(Ok(Exploration {
             has_leapt: runs[0].has_leapt,
             probability: typical_probability(runs.iter().map(|run| &run.genealogy)),
-            profile: advice::profile(&runs, &self.goal, &self.features),
+            profile: advice::profile(&runs, &self.goal, &self.features).filter(|_| self.long_runs.is_none()),
             witness,
             runs,
             attempt,
@@ -140,19 +160,27 @@ impl Learner {
         let mut answer = found.probability;
         let mut score = self.first_fit(answer);
         self.max_pilot_effort = (4 * self.effort).max(2000 * self.baseline.effort()).max(5_000_000);
-        let size = FIRST_SIZE * self.scale * f64::from(1 << found.attempt);
+        let first_size = FIRST_SIZE * self.scale * f64::from(1 << found.attempt);
+        let mut size = first_size;
         if found.has_leapt {
             self.search(workers, &score, false)?;
         }
         let mut map = None;
         for searches in 1..=MAX_SEARCHES {
-            score = self.settle(workers, score, &mut answer, size)?;
+            let rounds = if searches == 1 { FIRST_ROUNDS } else { MAX_ROUNDS };
+            let is_settled;
+            (score, is_settled) = self.settle(workers, score, &mut answer, [first_size, size], rounds)?;
             map = ScoreMap::of(&score, &self.genealogies[self.genealogies.len() - GUIDED_PILOTS as usize..]);
             let visible = self.search(workers, &score, true)?;
             let hidden = self.follow_suspects(workers, &score, answer + visible, searches < MAX_SEARCHES)?;
-            if hidden == 0.0 && visible <= SLIGHT * answer || searches == MAX_SEARCHES {
+            let is_complete = hidden == 0.0 && visible <= SLIGHT * answer;
+            if is_complete && searches == 1 && !is_settled {
+                size = MAX_GROWTH * first_size;
+                continue;
+            } else if is_complete || searches == MAX_SEARCHES {
                 break;
             }
+            size = first_size;
             // The guided pilots so far were blind to these routes, and their records teach that there are none.
             self.genealogies.retain(|genealogy| genealogy.unguided);
             answer = (answer + visible + hidden).min(1.0);
@@ -160,11 +188,30 @@ impl Learner {
                 score = self.first_fit(answer);
             }
         }
+        self.conclude(workers, score, map)
+    }
+
+    fn conclude(
+        mut self,
+        workers: &mut dyn Workers,
+        score: LearnedScore,
+        map: Option<ScoreMap>,
+    ) -> Result<Learned, Halt> {
+        // An estimate needs a hundred whole runs at the least, and must have the time for them.
+        let trunks = self.long_runs.as_ref().map_or(0, |long_runs| 100 * long_runs.whole.effort());
         let (guide, effort) = (Guide::Learned(Box::new(score.clone())), self.effort + self.leaps.effort);
-        let split = Split::new(self.goal, guide, self.leaps.proposal(), effort, self.rng.next_u64());
-        let unsampled = self.unsampled.or(self.leaps.coverage.unsampled);
-        let coverage = Coverage { unsampled, ..self.leaps.coverage };
-        Ok(Learned { score, split, map, coverage, hides_state: !self.measured.is_empty(), effort })
+        let mut split =
+            Split::new(self.goal, guide, self.leaps.proposal(), effort + trunks, self.rng.next_u64());
+        let mut coverage = self.leaps.coverage.clone();
+        coverage.unsampled = self.unsampled.or(coverage.unsampled);
+        let mut least = 0.0;
+        if let Some(long_runs) = &self.long_runs {
+            (split, least) = long_runs.extend(split, &self.leaps, workers)?;
+            let probed = &self.leaps.findings.sites;
+            coverage.skipped += long_runs.sites.iter().filter(|site| !probed.contains_key(*site)).count();
+            coverage.steps = Some(long_runs.horizon);
+        }
+        Ok(Learned { score, split, map, coverage, hides_state: !self.measured.is_empty(), least, effort })
     }
 
     fn guided_pilot(&mut self, score: LearnedScore, size: f64) -> GuidedPilot {
@@ -173,17 +220,18 @@ impl Learner {
         GuidedPilot { goal, score, proposal, focus: None, size, max_effort, seed: self.rng.next_u64() }
     }
 
-    /// Fits the score to the guided pilots that it steers, until it settles.
+    /// Fits the score to the guided pilots that it steers, until it settles; and says whether it has. The
+    /// sizes are the least, and that to begin with.
     fn settle(
         &mut self,
         workers: &mut dyn Workers,
         mut score: LearnedScore,
         answer: &mut f64,
-        first_size: f64,
-    ) -> Result<LearnedScore, Halt> {
+        [first_size, mut size]: [f64; 2],
+        rounds: usize,
+    ) -> Result<(LearnedScore, bool), Halt> {
         workers.announce("learning");
-        let mut size = first_size;
-        for _ in 0..MAX_ROUNDS {
+        for _ in 0..rounds {
             let guided = self.guided_pilot(score, size);
             let runs = workers.collect(&guided, 0..GUIDED_PILOTS)?;
             self.effort += runs.iter().map(|run| run.effort).sum::<u64>();
@@ -206,11 +254,11 @@ impl Learner {
             score = refitted;
             let steady = change < SETTLED && (score.start - guided.score.start).abs() < 2.0 * SETTLED;
             if arrived && steady && size > first_size {
-                break;
+                return Ok((score, true));
             }
             size = (2.0 * size).min(MAX_GROWTH * first_size);
         }
-        Ok(score)
+        Ok((score, false))
     }
 
     /// The probability of the leaps that are new.

@@ -4,7 +4,7 @@
 //! (`explore`, `pilot`) find the routes to the goal and record the states on them (`genealogy`). A score
 //! is fitted to the record (`selection`, `fit`), guides further pilots, and is fitted again until it
 //! settles (`learner`). Forced draws (`probe`) show the routes that open with a leap, for which `leaps`
-//! makes a proposal and `hidden` teaches the score.
+//! makes a proposal and `hidden` teaches the score. Of `long_runs`, only the beginnings are needed.
 
 mod advice;
 mod baseline;
@@ -15,23 +15,25 @@ mod given;
 mod hidden;
 mod leaps;
 mod learner;
+mod long_runs;
 mod pilot;
 mod probe;
 mod score_map;
 mod selection;
 mod subset;
 
-pub use baseline::glance;
+pub use baseline::{Glance, glance};
 pub use given::split_by_score;
 pub use leaps::Coverage;
 pub use learner::{ATTEMPTS, Exploration, Learned, Learner, Options};
 pub use score_map::{ScoreMap, Span};
-pub use subset::{Effort, PreparedSubset, prepare_subset};
+pub use subset::{Effort, PreparedSubset, guess_measure, prepare_subset};
 
 use crate::job::wire::Kind;
 
 pub(crate) const JOBS: &[Kind] = &[
     Kind::of::<baseline::BaselineRuns>(),
+    Kind::of::<long_runs::Mixing>(),
     Kind::of::<pilot::Pilots>(),
     Kind::of::<pilot::guided::GuidedPilot>(),
     Kind::of::<pilot::subset::SubsetPilot>(),

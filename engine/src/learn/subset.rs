@@ -1,13 +1,15 @@
 //! Prepares subset simulation.
 
 use super::leaps::{Coverage, Leaps, Search};
-use super::pilot::subset::SubsetPilot;
+use super::pilot::DEEPEST;
+use super::pilot::subset::{SubsetPilot, SubsetRun};
 use crate::estimate::guide::Guide;
 use crate::estimate::{Level, Profile, Subset};
 use crate::job::{Halt, Workers};
-use crate::query::Goal;
+use crate::query::{Arithmetic, Goal, Operator};
 use crate::score::Score;
 use crate::settings::subset::*;
+use crate::settings::subset_pilot::KEPT;
 use crate::{Recipe, Rng};
 
 /// The estimator, and what was seen on the way to it.
@@ -27,6 +29,33 @@ pub enum Effort {
     IfStatic(u64),
 }
 
+/// For a static program whose goal says only what happened: a score made of those of the `variables` that lead
+/// there, rising or falling. Each is scaled to about the log of its rarity, so the greatest keeps all routes.
+pub fn guess_measure(
+    workers: &mut dyn Workers,
+    goal: &Goal,
+    variables: &[String],
+    max_effort: u64,
+    seed: u64,
+) -> Result<Option<Score>, Halt> {
+    workers.announce("moving the draws");
+    let combine = |left, operator, right| Arithmetic::Combine(Box::new(left), operator, Box::new(right));
+    let scaled = |term, factor| combine(term, Operator::Multiply, Arithmetic::Number(factor));
+    let mut terms = Vec::new();
+    for (name, sign) in variables.iter().flat_map(|name| [(name, 1.0), (name, -1.0)]) {
+        let term = scaled(Arithmetic::Variable(name.clone()), sign);
+        let (goal, score) = (goal.clone(), Score::Expression(term.clone().into()));
+        let pilot = SubsetPilot { goal, score, max_effort, depth: GUESS_DEPTH, only_static: true, seed };
+        let SubsetRun { stages, log_probability, .. } = workers.collect(&pilot, [0])?.remove(0);
+        if let ([first, .., last], Some(_)) = (&stages[..], log_probability) {
+            let slope = (first.log_probability - last.log_probability) / (last.score - first.score);
+            terms.push(scaled(combine(term, Operator::Subtract, Arithmetic::Number(first.score)), slope));
+        }
+    }
+    let greatest = terms.into_iter().reduce(|left, right| combine(left, Operator::Max, right));
+    Ok(greatest.map(|greatest| Score::Expression(greatest.into())))
+}
+
 /// `None` if neither the score nor a leap leads to the goal within the effort.
 pub fn prepare_subset(
     workers: &mut dyn Workers,
@@ -39,25 +68,38 @@ pub fn prepare_subset(
     let mut rng = Rng::new(seed);
     let (Effort::UpTo(max_effort) | Effort::IfStatic(max_effort)) = effort;
     let only_static = matches!(effort, Effort::IfStatic(_));
-    let pilot = SubsetPilot { goal: goal.clone(), score, max_effort, only_static, seed: rng.next_u64() };
+    let pilot = SubsetPilot {
+        goal: goal.clone(),
+        score,
+        max_effort,
+        depth: DEEPEST,
+        only_static,
+        seed: rng.next_u64(),
+    };
     let runs = workers.collect(&pilot, 0..2)?;
     if runs.iter().any(|run| run.gave_up) {
         return Ok(None);
     }
     let effort: u64 = runs.iter().map(|run| run.effort).sum();
-    let found = |run: &super::pilot::subset::SubsetRun| run.log_probability.map_or(0.0, libm::exp);
+    let found = |run: &SubsetRun| run.log_probability.map_or(0.0, libm::exp);
     let best = runs.into_iter().max_by(|a, b| found(a).total_cmp(&found(b))).expect("two pilots");
 
     let guide = Guide::flat(if found(&best) > 0.0 { found(&best).min(0.5) } else { UNKNOWN });
     let max_effort = (effort / PROBING).max(LEAST_PROBING);
-    let mut leaps = Leaps::default();
+    let mut leaps = Leaps::apart_from(best.tails.clone());
     let search = Search { goal, guide, to_the_end: true, audit: false, max_effort };
-    let probability = (found(&best) + leaps.search(workers, &search, &mut rng)?).min(1.0);
+    let leaping = leaps.search(workers, &search, &mut rng)?;
+    let probability =
+        if best.tails.is_empty() { found(&best) + leaping } else { found(&best).max(leaping) }.min(1.0);
     if probability == 0.0 {
         return Ok(None);
     }
     let (log_probability, mut stages) = (libm::log(probability), best.stages);
     stages.retain(|stage| stage.log_probability > log_probability);
+    // Where only leaps reach the goal, a chain as long as the last step is steep would never end.
+    let last_step = stages.last().map_or(0.0, |last| last.log_probability) - log_probability;
+    let last_growth =
+        if best.log_probability.is_some() { last_step } else { last_step.min(-libm::log(KEPT)) };
     let levels = stages.iter().map(|stage| (stage.score, libm::exp(stage.log_probability)));
     let level = |(score, probability)| Level { label: pilot.score.label(score), probability };
     let levels = levels.chain([(f64::INFINITY, probability)]).map(level).collect();
@@ -69,8 +111,8 @@ pub fn prepare_subset(
             score,
             stages,
             log_probability,
+            last_growth,
             proposal: leaps.proposal(),
-            thinning: THINNING,
             seed: rng.next_u64(),
         },
         witness: best.witness.or(leaps.take_witness()),

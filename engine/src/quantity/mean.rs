@@ -8,12 +8,12 @@ use serde::{Deserialize, Serialize};
 
 use super::band::{Band, Found};
 use super::measure::{HUGE, Sample, Spent, quantity_of};
-use super::moments::Moments;
 use super::probe::SEARCH_EFFORT;
 use super::{Finding, Watch, may_steer, tolerance};
 use crate::analysis::Question;
 use crate::job::{Halt, Workers};
 use crate::query::Side;
+use crate::stats::Moments;
 use crate::{Fault, Warning};
 
 /// The pilot ends at one of these pairs of runs and effort.

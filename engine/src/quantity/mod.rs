@@ -8,7 +8,6 @@ mod band;
 mod long_run;
 mod mean;
 mod measure;
-mod moments;
 mod probe;
 mod quantile;
 #[cfg(test)]

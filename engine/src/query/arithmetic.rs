@@ -234,6 +234,12 @@ impl BoundExpression {
     }
 }
 
+impl From<Arithmetic> for Expression {
+    fn from(arithmetic: Arithmetic) -> Self {
+        Self(arithmetic)
+    }
+}
+
 impl TryFrom<String> for Expression {
     type Error = ParseError;
 

@@ -29,6 +29,9 @@ pub struct Goal {
     /// What steering may see of the runs. It changes no outcome.
     #[serde(default)]
     pub lens: Lens,
+    /// A run that so many events and hidden steps do not settle is a miss. Only learning sets it.
+    #[serde(default)]
+    pub horizon: Option<u64>,
 }
 
 impl Goal {
@@ -45,6 +48,7 @@ impl Goal {
             nested_error: 1e-6,
             nested_indifference: 0.01,
             lens: Lens::default(),
+            horizon: None,
         }
     }
 
@@ -139,7 +143,7 @@ impl Goal {
                 String::new()
             };
             let message = format!(
-                "runs are stopped with probability {stop} at each event, so the estimate is a {side} bound; if the \
+                "runs are stopped with probability {stop} at each event, so the estimate is the {side} bound; if the \
                  runs that settle the formula take N events on average, then {p} <= {found} / (1 - {stop})^N; \
                  {other_side}{checked}"
             );

@@ -26,6 +26,7 @@ pub struct Judge {
 #[derive(Debug)]
 struct Rules {
     max_events: u64,
+    horizon: u64,
     stop_probability: Option<f64>,
     nested_error: f64,
     nested_indifference: f64,
@@ -63,7 +64,11 @@ impl Judge {
         let monitor = Monitor::following(Plan::new(&goal.formula, inner, names));
         monitor.overflow().map_or(Ok(()), Err)?;
         let tests = monitor.plan().tests.iter().map(|(threshold, formula)| {
-            NestedTest::new(*threshold, &Goal { formula: formula.clone(), ..goal.clone() }, names)
+            NestedTest::new(
+                *threshold,
+                &Goal { formula: formula.clone(), horizon: None, ..goal.clone() },
+                names,
+            )
         });
         let tests: Vec<_> = tests.collect::<Result<_, _>>()?;
         let is_simple = tests.is_empty() && !monitor.plan().aggregators.iter().any(|summary| summary.draws());
@@ -71,6 +76,7 @@ impl Judge {
         let given_up = if goal.stopped()[1] { Outcome::Hit } else { Outcome::Miss };
         let rules = Rc::new(Rules {
             max_events,
+            horizon: goal.horizon.unwrap_or(u64::MAX),
             stop_probability,
             nested_error,
             nested_indifference,
@@ -94,7 +100,7 @@ impl Judge {
                 Step::Hidden(time) => {
                     (self.event.time, self.is_hidden) = (time, true);
                     self.hidden_steps += 1;
-                    return Ok(None);
+                    return Ok((self.steps() >= self.rules.horizon).then_some(Outcome::Miss));
                 }
                 Step::Deadline if deadline.is_finite() => {
                     if let Some(holds) = self.monitor.pass(deadline) {
@@ -140,6 +146,9 @@ impl Judge {
             return Ok(Some(verdict.into()));
         }
         self.monitor.overflow().map_or(Ok(()), Err)?;
+        if self.steps() >= self.rules.horizon {
+            return Ok(Some(Outcome::Miss));
+        }
         Ok((index >= self.rules.max_events).then_some(Outcome::Undecided))
     }
 

@@ -31,6 +31,8 @@ impl Term {
 pub(super) struct Climb {
     /// The last is the one on trial. The others keep what earlier climbs have gained.
     pub terms: Vec<Term>,
+    /// These only look on.
+    pub watched: Vec<Term>,
     /// The steps for which the run is left alone at first.
     pub delay: u64,
     /// It is stuck after so many steps without a gain.
@@ -47,6 +49,8 @@ pub(super) struct Summit {
     /// How often a greater height was reached.
     pub gains: u32,
     pub state: Origin,
+    /// The heights of the watched terms just before the hit.
+    pub watched: Vec<f64>,
 }
 
 struct Foothold {
@@ -56,10 +60,12 @@ struct Foothold {
 
 impl Climb {
     pub fn make(&self, origin: &Origin, seed: u64, system: &mut dyn System) -> Result<Summit, Fault> {
-        let mut walk = Walk::new(origin, self.terms.iter().map(|term| &term.source), system);
+        let mut walk =
+            Walk::new(origin, self.terms.iter().chain(&self.watched).map(|term| &term.source), system);
         let mut footholds =
             VecDeque::from([Foothold { origin: origin.clone(), values: walk.values.clone() }]);
-        let mut summit = Summit { hit: false, height: 0.0, gains: 0, state: origin.clone() };
+        let mut summit =
+            Summit { hit: false, height: 0.0, gains: 0, state: origin.clone(), watched: Vec::new() };
         let (mut rng, begin) = (Rng::new(seed), origin.judge.steps() + self.delay);
         let (mut record, mut tries, mut steps, mut gained_at) = (f64::NEG_INFINITY, 0, 0, self.delay);
         loop {
@@ -76,7 +82,10 @@ impl Climb {
                 if let Some(outcome) = walk.step(system)? {
                     if outcome == Outcome::Hit {
                         let height = self.heights(&walk).last().unwrap_or(0.0);
-                        return Ok(Summit { hit: true, height, ..summit });
+                        let watched = self.watched.iter().zip(&walk.values[self.terms.len()..]);
+                        let watched =
+                            watched.map(|(term, &value)| term.height(value, walk.judge.steps())).collect();
+                        return Ok(Summit { hit: true, height, watched, ..summit });
                     }
                     break;
                 }

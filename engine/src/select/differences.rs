@@ -15,6 +15,7 @@ struct Traveller<'a> {
     values: &'a [f64],
     variance: f64,
     modulus: Option<u64>,
+    skip: Option<u64>,
     moves: u64,
 }
 
@@ -28,7 +29,7 @@ pub(super) fn telling(candidates: &[Candidate]) -> Vec<Source> {
             mean_and_variance(values.iter().copied()).1,
             candidate.moves[0].count + candidate.moves[1].count,
         );
-        travels.then_some(Traveller { word, values, variance, modulus, moves })
+        travels.then_some(Traveller { word, values, variance, modulus, skip: candidate.skip(), moves })
     });
     let mut travellers: Vec<_> = travellers.collect();
     travellers.sort_by_key(|traveller| std::cmp::Reverse(traveller.moves));
@@ -45,12 +46,17 @@ pub(super) fn telling(candidates: &[Candidate]) -> Vec<Source> {
 
 /// The difference that is mostly small and not negative, with its variance as a part of the words'.
 fn gap(one: &Traveller<'_>, other: &Traveller<'_>) -> Option<(f64, Reading)> {
-    let modulus = one.modulus.filter(|_| one.modulus == other.modulus);
+    let skip = one.skip.filter(|_| one.skip == other.skip && one.word.encoding == Encoding::I64);
+    let modulus = skip.or(one.modulus.filter(|_| one.modulus == other.modulus));
     let lead = |ahead: &Traveller<'_>, behind: &Traveller<'_>| {
         let leads = ahead.values.iter().zip(behind.values).map(|(ahead, behind)| ahead - behind);
         let (mean, variance) =
             mean_and_variance(leads.map(|lead| modulus.map_or(lead, |size| lead.rem_euclid(size as f64))));
-        (mean, variance, Reading::Difference(ahead.word, behind.word, modulus))
+        let reading = match skip {
+            Some(skip) => Reading::Span(ahead.word, behind.word, skip),
+            None => Reading::Difference(ahead.word, behind.word, modulus),
+        };
+        (mean, variance, reading)
     };
     let (forward, backward) = (lead(one, other), lead(other, one));
     let is_forward = if modulus.is_some() { forward.1 <= backward.1 } else { forward.0 >= 0.0 };

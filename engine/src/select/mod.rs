@@ -2,11 +2,13 @@
 //!
 //! A program may offer too few, since it emits next to nothing, or too many. Either way there are
 //! thousands of candidates: its variables, the words of its memory that change (`words`), and
-//! differences of those (`differences`). Plain runs show how each behaves (`survey`). A greedy climb
+//! `differences` and `arrays` of those. Plain runs show how each behaves (`survey`). A greedy climb
 //! along each, which costs about as much as a few plain runs, shows which lead to the goal (`climb`).
 //! Those are kept, with whatever else predicts their course (`regression`). The outcome is a [`Lens`],
 //! so a poor choice costs time and adds no bias.
 
+mod arrays;
+mod arrivals;
 mod climb;
 mod differences;
 mod regression;
@@ -64,8 +66,11 @@ pub fn select(workers: &mut dyn Workers, goal: &Goal, depth: Depth, seed: u64) -
     taken.extend(workers.facts().variables.iter().cloned());
     let mut selection = Selection::default();
     for source in choice.sources {
-        let label = match source {
-            walk::Source::Variable(name) => Label { name, ..Label::default() },
+        let is_dead =
+            |upward: &bool| !choice.leads.is_empty() && !choice.leads.contains(&(source.clone(), *upward));
+        let dead_ends: Vec<bool> = [true, false].into_iter().filter(is_dead).collect();
+        let (name, label) = match source {
+            walk::Source::Variable(name) => (name.clone(), Label { name, ..Label::default() }),
             walk::Source::Reading(reading) => {
                 let label =
                     reading.label(|word| workers.label(*choice.sightings.get(&word).unwrap_or(&word.into())));
@@ -73,13 +78,14 @@ pub fn select(workers: &mut dyn Workers, goal: &Goal, depth: Depth, seed: u64) -
                 while !taken.insert(name.clone()) {
                     name.push('\'');
                 }
-                selection.lens.readings.push((name, reading));
-                label
+                selection.lens.readings.push((name.clone(), reading));
+                (name, label)
             }
         };
+        selection.lens.dead_ends.extend(dead_ends.into_iter().map(|upward| (name.clone(), upward)));
         selection.labels.push(label);
     }
-    selection.lens.hidden_steps = !selection.lens.readings.is_empty();
+    selection.lens.hidden_steps = choice.hidden_steps;
     selection.lens.ignored = choice.ignored;
     Ok(selection)
 }

@@ -4,14 +4,15 @@ use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
 use serde::{Deserialize, Serialize};
 
-use super::climb::{Climb, Summit, Term};
+use super::arrivals::{self, Trial};
+use super::climb::{Climb, Term};
 use super::regression::Residuals;
 use super::survey::{Candidate, Moment, Survey, mean_and_variance};
 use super::walk::{Origin, Source, Walk};
-use super::{Depth, differences, sighting, words};
+use super::{Depth, arrays, differences, sighting, words};
 use crate::job::Job;
 use crate::query::{Goal, Judge};
-use crate::system::lens::{Lens, Reading, Sighting, Word};
+use crate::system::lens::{Lens, Sighting, Word};
 use crate::{Fault, System, derive_seed};
 
 /// So many variables need no selection.
@@ -26,9 +27,7 @@ const EFFORT: u64 = 6_000_000;
 const EFFORT_IN_RUNS: u64 = 200;
 /// A climb is stuck after so many steps without a gain, and so many of the candidate's usual moves.
 const PATIENCE: (u64, u64) = (600, 48);
-/// Standard deviations from its usual course at which a candidate may have had a part in a hit, and at
-/// which a climb has come somewhere new.
-const UNUSUAL: f64 = 1.5;
+/// Standard deviations from its usual course at which a climb has come somewhere new.
 const REMOTE: f64 = 4.0;
 /// How many climbs may follow one another, and how many summits of one stage are searched from.
 const MAX_STAGES: usize = 3;
@@ -57,6 +56,10 @@ pub(super) struct Search {
 #[derive(Default, Serialize, Deserialize)]
 pub(super) struct Choice {
     pub sources: Vec<Source>,
+    /// Those that have led to the goal, and whether upward.
+    pub leads: Vec<(Source, bool)>,
+    /// What was chosen moves between events.
+    pub hidden_steps: bool,
     /// The program has hardly any events, and no climb has reached the goal.
     pub is_guess: bool,
     pub ignored: Vec<String>,
@@ -77,13 +80,17 @@ impl Job for Search {
             return Ok(Choice::default());
         }
         let deadline = system.effort() + EFFORT.max(EFFORT_IN_RUNS * look.effort);
-        let (mut sources, has_arrived) = Searcher { search: self, look: &look, deadline, system }.choose()?;
+        let (mut sources, leads) = Searcher { search: self, look: &look, deadline, system }.choose()?;
+        let has_arrived = !leads.is_empty();
+        let leads = leads.into_iter().map(|term| (term.source, term.weight > 0.0)).collect();
         let is_chosen = |name: &String| sources.contains(&Source::Variable(name.clone()));
         let ignored = look.variables.iter().filter(|name| is_crowded && !is_chosen(name)).cloned().collect();
         sources.retain(|source| is_crowded || matches!(source, Source::Reading(_)));
         let sightings = sighting::gather(&sources, &look.start, look.steps, self.seed, system)?;
         let is_guess = !has_arrived && look.hidden_steps && look.events <= FEW_EVENTS;
-        Ok(Choice { sources, is_guess, ignored, sightings })
+        let reads = sources.iter().any(|source| matches!(source, Source::Reading(_)));
+        let hidden_steps = reads || look.hidden_steps && has_arrived && look.events <= FEW_EVENTS;
+        Ok(Choice { sources, leads, hidden_steps, is_guess, ignored, sightings })
     }
 }
 
@@ -140,13 +147,6 @@ struct Field<'a> {
     dormant: Vec<Source>,
 }
 
-/// How one candidate fared.
-struct Trial {
-    candidate: usize,
-    terms: Vec<Term>,
-    summit: Summit,
-}
-
 struct Searcher<'a> {
     search: &'a Search,
     look: &'a FirstLook,
@@ -158,11 +158,11 @@ struct Searcher<'a> {
 impl Searcher<'_> {
     /// The goal may need one thing first and then another, which does not even move before. So if no climb
     /// from the start arrives, the search goes on from the summits of those that got furthest. Also
-    /// returns whether any arrived.
-    fn choose(&mut self) -> Result<(Vec<Source>, bool), Fault> {
+    /// returns the terms that arrived.
+    fn choose(&mut self) -> Result<(Vec<Source>, Vec<Term>), Fault> {
         let mut field = self.field(&self.look.start, self.look.steps)?;
         let trials = self.try_all(&field, &Stage { origin: self.look.start.clone(), terms: Vec::new() })?;
-        let mut leaders = arrivals(&field, &trials);
+        let mut leaders = arrivals::leaders(&trials, &self.look.start, self.system)?;
         let mut stages = VecDeque::new();
         for stage in onward(&field, &trials).filter(|_| leaders.is_empty()) {
             if self.awakens(&stage, &field.dormant)? {
@@ -176,21 +176,20 @@ impl Searcher<'_> {
             let Some(stage) = stages.pop_front() else { break };
             let field = self.field(&stage.origin, self.look.steps.min(SUMMIT_LENGTH))?;
             let trials = self.try_all(&field, &stage)?;
-            leaders = arrivals(&field, &trials);
+            leaders = arrivals::leaders(&trials, &stage.origin, self.system)?;
             stages.extend(
                 onward(&field, &trials).filter(|stage| stage.terms.len() < MAX_STAGES).take(MAX_BRANCHES),
             );
         }
-        let has_arrived = !leaders.is_empty();
-        if !has_arrived && self.search.depth == Depth::Memory {
-            return Ok((leaders, false));
-        } else if !has_arrived {
-            let guesses = onward(&field, &trials).flat_map(|stage| stage.terms);
-            leaders = guesses.map(|term| term.source).take(MAX_GUESSES).collect();
+        if leaders.is_empty() && self.search.depth == Depth::Memory {
+            return Ok(Default::default());
         }
+        let guesses = onward(&field, &trials).filter(|_| leaders.is_empty()).flat_map(|stage| stage.terms);
+        let found: Vec<_> =
+            leaders.iter().cloned().chain(guesses.take(MAX_GUESSES)).map(|term| term.source).collect();
         let judged =
             self.search.goal.formula.variables().into_iter().map(|name| Source::Variable(name.into()));
-        Ok((self.complete(&mut field, judged.chain(leaders))?, has_arrived))
+        Ok((self.complete(&mut field, judged.chain(found))?, leaders))
     }
 
     /// Whether a variable that plain runs never move does so after this summit.
@@ -225,9 +224,9 @@ impl Searcher<'_> {
             first.values.iter().zip(again).all(|(first, again)| first.to_bits() == again.to_bits())
         });
 
-        let differences = differences::telling(&candidates);
-        if !differences.is_empty() {
-            candidates.extend(survey.take(differences, self.system)?.1);
+        let derived = [differences::telling(&candidates), arrays::telling(&candidates)].concat();
+        if !derived.is_empty() {
+            candidates.extend(survey.take(derived, self.system)?.1.into_iter().filter(Candidate::varies));
         }
         Ok(Field { survey, moments, candidates, dormant })
     }
@@ -245,10 +244,16 @@ impl Searcher<'_> {
         directions.sort_unstable();
         // Later stages need their share, unless the goal is known to be within reach of this one.
         let halfway = self.system.effort().midpoint(self.deadline);
-        let (mut trials, mut arrived) = (Vec::new(), false);
+        let (mut trials, mut arrived) = (Vec::<Trial>::new(), false);
         for (is_rough, interval, candidate, upward) in directions {
             if is_rough && arrived || self.system.effort() >= if arrived { self.deadline } else { halfway } {
                 break;
+            }
+            let covers = |trial: &Trial| {
+                trial.has_arrived() && trial.term().source.covers(&field.candidates[candidate].source)
+            };
+            if trials.iter().any(covers) {
+                continue;
             }
             let trial = self.try_one(field, stage, candidate, upward, interval)?;
             arrived |= trial.has_arrived();
@@ -276,18 +281,25 @@ impl Searcher<'_> {
             [&stage.terms[..], &[Term { source: source.clone(), weight, mean, drift: *drift }]].concat();
 
         let (length, patience) = (self.look.steps, PATIENCE.0 + PATIENCE.1 * interval);
-        let mut climb = Climb { terms, delay: 0, patience, length, max_steps: 8 * length + 16 * patience };
-        let seed = source.seed(self.search.seed);
+        let mut climb = Climb {
+            terms,
+            watched: Vec::new(),
+            delay: 0,
+            patience,
+            length,
+            max_steps: 8 * length + 16 * patience,
+        };
+        let mut seed = source.seed(self.search.seed);
         let mut summit = climb.make(&stage.origin, seed, self.system)?;
         // One that got somewhere may have been unlucky; one that never moved may have met the set-up.
         if !summit.hit && (summit.height >= REMOTE || summit.gains < 2) {
-            climb.delay = field.survey.length / 8;
-            let second = climb.make(&stage.origin, derive_seed(seed, 0), self.system)?;
+            let later = Climb { delay: field.survey.length / 8, ..climb.clone() };
+            let second = later.make(&stage.origin, derive_seed(seed, 0), self.system)?;
             if second.hit || second.gains > summit.gains {
-                summit = second;
+                (climb, seed, summit) = (later, derive_seed(seed, 0), second);
             }
         }
-        Ok(Trial { candidate: index, terms: climb.terms, summit })
+        Ok(Trial { candidate: index, climb, seed, summit })
     }
 
     /// The leaders that add something to those before them, what predicts their course, and a clock.
@@ -341,29 +353,6 @@ impl Searcher<'_> {
     }
 }
 
-impl Trial {
-    fn has_arrived(&self) -> bool {
-        self.summit.hit && self.summit.height >= UNUSUAL
-    }
-}
-
-/// The candidates that led to the goal. Levels come before totals, and a difference stands for its words.
-fn arrivals(field: &Field<'_>, trials: &[Trial]) -> Vec<Source> {
-    let mut arrived: Vec<&Trial> = trials.iter().filter(|trial| trial.has_arrived()).collect();
-    arrived.sort_by_key(|trial| (field.candidates[trial.candidate].drift != 0.0, trial.candidate));
-    let sources: Vec<Source> =
-        arrived.iter().flat_map(|trial| &trial.terms).map(|term| term.source.clone()).collect();
-    let is_covered = |source: &Source| {
-        sources.iter().any(|other| match *other {
-            Source::Reading(Reading::Difference(ahead, behind, _)) => {
-                [ahead, behind].map(|word| Source::Reading(Reading::Word(word))).contains(source)
-            }
-            _ => false,
-        })
-    };
-    sources.iter().filter(|source| !is_covered(source)).cloned().collect()
-}
-
 /// The summits that lie far from where plain runs go, the furthest first. Levels come before totals.
 fn onward(field: &Field<'_>, trials: &[Trial]) -> impl Iterator<Item = Stage> {
     let mut remote: Vec<&Trial> = trials.iter().filter(|trial| trial.summit.height >= REMOTE).collect();
@@ -371,5 +360,7 @@ fn onward(field: &Field<'_>, trials: &[Trial]) -> impl Iterator<Item = Stage> {
         (field.candidates[trial.candidate].drift != 0.0, std::cmp::Reverse(trial.summit.gains))
     };
     remote.sort_by_key(|trial| key(trial));
-    remote.into_iter().map(|trial| Stage { origin: trial.summit.state.clone(), terms: trial.terms.clone() })
+    remote
+        .into_iter()
+        .map(|trial| Stage { origin: trial.summit.state.clone(), terms: trial.climb.terms.clone() })
 }

@@ -13,6 +13,8 @@ const MOMENTS: u64 = 2048;
 const SETUP: u64 = 32;
 /// A candidate is gradual if its usual change is at most this part of its spread.
 const GRADUAL: f64 = 0.125;
+/// A jump from one chunk to the next is at least so many steps long.
+const CHUNK: f64 = 4.0;
 
 /// Some plain runs, which can be made again to look at other candidates.
 #[derive(Clone)]
@@ -194,6 +196,22 @@ impl Candidate {
     /// The state of a generator, or a hash: it jumps all over the values that its bits can hold.
     pub fn is_scrambled(&self) -> bool {
         self.moves.iter().all(|moves| moves.usual() > 1e8) && !self.is_gradual()
+    }
+
+    /// If it moves on in even steps through chunks of memory: what all its jumps between them are multiples of.
+    pub fn skip(&self) -> Option<u64> {
+        let [back, forth] = self.moves;
+        let (unit, is_chunked) =
+            (forth.least, forth.greatest > CHUNK * forth.least && forth.usual() < 1.5 * forth.least);
+        let jumps = [forth.greatest - unit, back.least + unit, back.greatest + unit];
+        let jumps = jumps.into_iter().take(if back.count > 0 { 3 } else { 1 });
+        let divisor = |a: u64, b: u64| {
+            std::iter::successors(Some((a, b)), |&(a, b)| Some((b, a.checked_rem(b)?)))
+                .last()
+                .map_or(a, |(a, _)| a)
+        };
+        let skip = jumps.map(|jump| jump as u64).fold(0, divisor);
+        (is_chunked && forth.count > 2 * back.count && skip as f64 >= CHUNK * unit).then_some(skip)
     }
 
     /// The size of the ring, if it goes round in one.

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::query::{Judge, Outcome};
-use crate::system::lens::{Reading, Word};
+use crate::system::lens::{Reading, Statistic, Word};
 use crate::{Change, Checkpoint, Fault, System, Variable};
 
 /// Where a candidate's value comes from. `V` is a variable's name, or its number within one worker.
@@ -18,8 +18,27 @@ impl Source {
     pub fn words(&self) -> Vec<Word> {
         match *self {
             Self::Reading(Reading::Word(word)) => vec![word],
-            Self::Reading(Reading::Difference(ahead, behind, _)) => vec![ahead, behind],
+            Self::Reading(Reading::Difference(ahead, behind, _) | Reading::Span(ahead, behind, _)) => {
+                vec![ahead, behind]
+            }
+            Self::Reading(Reading::Array(array, _)) => array.ends().to_vec(),
             Self::Reading(Reading::Wait(_)) | Self::Variable(_) => Vec::new(),
+        }
+    }
+
+    /// Whether it stands for the word that `other` is, as a way to the goal.
+    pub fn covers(&self, other: &Self) -> bool {
+        let (Self::Reading(reading), Self::Reading(Reading::Word(word))) = (self, other) else {
+            return false;
+        };
+        match *reading {
+            Reading::Difference(ahead, behind, _) | Reading::Span(ahead, behind, _) => {
+                [ahead, behind].contains(word)
+            }
+            Reading::Array(array, Statistic::Greatest | Statistic::Least) => {
+                array.words().any(|own| own == *word)
+            }
+            _ => false,
         }
     }
 

@@ -2,6 +2,7 @@
 
 mod beta;
 mod counts;
+mod moments;
 mod prior;
 mod quantiles;
 pub(crate) mod search;
@@ -10,6 +11,7 @@ use serde::{Deserialize, Serialize};
 
 pub(crate) use beta::Beta;
 pub use counts::{Counts, Outcome};
+pub(crate) use moments::Moments;
 pub use prior::Prior;
 pub use quantiles::{clopper_pearson, normal_quantile, student_quantile};
 

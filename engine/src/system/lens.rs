@@ -93,6 +93,61 @@ impl Word {
     }
 }
 
+/// One figure for many numbers.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Statistic {
+    Greatest,
+    Least,
+    Total,
+}
+
+impl Statistic {
+    pub(crate) const ALL: [Self; 3] = [Self::Greatest, Self::Least, Self::Total];
+
+    #[inline]
+    pub(crate) fn of(self, values: impl Iterator<Item = f64>) -> f64 {
+        match self {
+            Self::Greatest => values.fold(f64::NEG_INFINITY, f64::max),
+            Self::Least => values.fold(f64::INFINITY, f64::min),
+            Self::Total => values.sum(),
+        }
+    }
+}
+
+impl std::fmt::Display for Statistic {
+    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        out.write_str(match self {
+            Self::Greatest => "greatest",
+            Self::Least => "least",
+            Self::Total => "total",
+        })
+    }
+}
+
+/// Words at equal distances.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub struct Array {
+    pub first: Word,
+    /// The bytes from one to the next.
+    pub stride: u32,
+    pub length: u32,
+}
+
+impl Array {
+    #[inline]
+    pub fn words(self) -> impl DoubleEndedIterator<Item = Word> {
+        (0..self.length).map(move |index| {
+            let bytes = usize::from(self.first.byte) + (index * self.stride) as usize;
+            Word { place: self.first.place.offset(bytes & !7), byte: bytes as u8 & 7, ..self.first }
+        })
+    }
+
+    pub fn ends(self) -> [Word; 2] {
+        [self.first, self.words().next_back().unwrap_or(self.first)]
+    }
+}
+
 /// A quantity that is read from memory at each hidden step.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -100,8 +155,12 @@ pub enum Reading {
     Word(Word),
     /// The first less the second. With a modulus, they are positions in a ring of that size.
     Difference(Word, Word, Option<u64>),
+    /// The same for positions in a chain of chunks, as a `std::deque` has. Each skips a multiple of this between
+    /// two chunks, so of the differences that they allow, this is the nearest to the one before.
+    Span(Word, Word, u64),
     /// For how many hidden steps in a row the thread with this number has been passed over.
     Wait(u32),
+    Array(Array, Statistic),
 }
 
 impl Reading {
@@ -114,10 +173,20 @@ impl Reading {
                 let lead = ahead.read(memory).zip(behind.read(memory)).map(|(ahead, behind)| ahead - behind);
                 lead.map(|lead| modulus.map_or(lead, |modulus| lead.rem_euclid(modulus as f64)))
             }
+            Self::Span(ahead, behind, skip) => {
+                ahead.read(memory).zip(behind.read(memory)).map(|(ahead, behind)| {
+                    let lead = ahead - behind;
+                    lead - ((lead - earlier.max(0.0)) / skip as f64).round() * skip as f64
+                })
+            }
             Self::Wait(thread) => {
                 let waits = memory.read(Place::PassedOver(thread)) == Some(1);
                 Some(if waits { earlier.max(0.0) + 1.0 } else { 0.0 })
             }
+            Self::Array(array, statistic) => array
+                .first
+                .read(memory)
+                .map(|_| statistic.of(array.words().filter_map(|word| word.read(memory)))),
         };
         value.filter(|value| value.abs() < 1e100).unwrap_or(earlier)
     }
@@ -190,8 +259,16 @@ impl Reading {
                 let name = format!("{} - {}", ahead.name, behind.name);
                 Label { name: modulus.map_or(name.clone(), |size| format!("({name}) mod {size}")), ..ahead }
             }
+            Self::Span(ahead, behind, _) => {
+                let (ahead, behind) = (label(ahead), label(behind));
+                Label { name: format!("bytes from {} to {}", behind.name, ahead.name), ..ahead }
+            }
             Self::Wait(thread) => {
                 Word { place: Place::PassedOver(thread), byte: 0, encoding: Encoding::U8 }.plain_label()
+            }
+            Self::Array(array, statistic) => {
+                let [first, last] = array.ends().map(label);
+                Label { name: format!("{statistic} of {} to {}", first.name, last.name), ..first }
             }
         }
     }
@@ -206,6 +283,9 @@ pub struct Lens {
     pub readings: Vec<(String, Reading)>,
     /// The program's variables that steering leaves aside. Properties still see them.
     pub ignored: Vec<String>,
+    /// The variables and readings that do not lead to the goal as they rise, or if `false`, as they fall.
+    #[serde(default)]
+    pub dead_ends: Vec<(String, bool)>,
 }
 
 impl Lens {

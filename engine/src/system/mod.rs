@@ -134,6 +134,11 @@ pub trait System {
         None
     }
 
+    /// The numbers in the code around a site's draws, the nearest first. It may compare the draws with them.
+    fn constants(&mut self, _site: Site) -> Constants {
+        Constants::default()
+    }
+
     /// What the runs so far have revealed about the program, apart from its names.
     fn facts(&self) -> Facts {
         Facts::default()
@@ -171,6 +176,13 @@ pub trait System {
     fn post_mortem(&self) -> Option<String> {
         None
     }
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Constants {
+    pub integers: Vec<u64>,
+    /// Between 0 and 1.
+    pub fractions: Vec<f64>,
 }
 
 /// What running a program has revealed about it.

@@ -13,7 +13,7 @@ pub struct Listing<'a> {
     /// Every address to which control may come other than from the instruction before, in order. It errs
     /// on the side of too many.
     targets: Vec<u64>,
-    /// Some code uses the x87's registers, or vector registers beyond those of SSE.
+    /// Some code uses vector registers beyond those of SSE.
     pub is_wide: bool,
 }
 
@@ -45,19 +45,19 @@ impl<'a> Listing<'a> {
 
     /// The instructions of each function. One with data among its code is left out.
     pub fn functions(&self) -> impl Iterator<Item = Vec<Instruction>> {
-        self.functions.iter().filter_map(|function| {
-            let code = self.object.bytes_from(function.start)?.get(..function.len())?;
-            let decoder = Decoder::with_ip(64, code, function.start as u64, DecoderOptions::NONE);
-            decoder
-                .into_iter()
-                .map(|instruction| (!instruction.is_invalid()).then_some(instruction))
-                .collect()
-        })
+        self.functions.iter().filter_map(|function| decode(self.object, function))
     }
 
     pub fn is_target(&self, instruction: &Instruction) -> bool {
         self.targets.binary_search(&instruction.ip()).is_ok()
     }
+}
+
+/// `None` for a function with data among its code.
+pub fn decode(object: &Object, function: &Range<usize>) -> Option<Vec<Instruction>> {
+    let code = object.bytes_from(function.start)?.get(..function.len())?;
+    let decoder = Decoder::with_ip(64, code, function.start as u64, DecoderOptions::NONE);
+    decoder.into_iter().map(|instruction| (!instruction.is_invalid()).then_some(instruction)).collect()
 }
 
 /// Whether the next instruction may follow this one at once.
@@ -69,9 +69,8 @@ fn is_wide_instruction(instruction: &Instruction) -> bool {
     let operands =
         (0..instruction.op_count()).filter(|&operand| instruction.op_kind(operand) == OpKind::Register);
     let mut registers = operands.map(|operand| instruction.op_register(operand));
-    instruction.fpu_stack_increment_info().writes_top()
-        || registers.any(|register| {
-            let is_narrow = register.is_xmm() && register <= Register::XMM15;
-            register.is_k() || register.is_mm() || register.is_vector_register() && !is_narrow
-        })
+    registers.any(|register| {
+        let is_narrow = register.is_xmm() && register <= Register::XMM15;
+        register.is_k() || register.is_mm() || register.is_vector_register() && !is_narrow
+    })
 }

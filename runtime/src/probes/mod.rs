@@ -2,6 +2,7 @@
 //! instructions. The machine code is changed in memory only, before any of the executable has run.
 
 mod atomics;
+pub mod constants;
 mod detour;
 mod evidence;
 pub mod generators;
@@ -64,7 +65,7 @@ impl Probes {
                     suspect.into_iter().for_each(|suspect| generators::watch(probe, *suspect));
                     self.all.push((*instruction, suspect.is_none()));
                     let is_after = suspect.is_some_and(|suspect| suspect.role != Role::Load);
-                    let code = registers::call_sequence(probe as u32, listing.is_wide);
+                    let code = registers::call_sequence(probe as u32, &listing, &function);
                     insertions.push(Insertion { index, is_after, code });
                 }
             }

@@ -2,6 +2,7 @@
 
 use iced_x86::{Instruction, OpKind, Register};
 
+use super::listing::Listing;
 use crate::sys::Pointer;
 use crate::sys::machine::{RED_ZONE, ThreadBlock};
 
@@ -19,7 +20,8 @@ pub struct Registers {
 }
 
 // The unwinding table shows the program's function as the caller, with all its registers. The wide stub
-// also keeps the x87's registers and those of AVX, which takes three times as long.
+// also keeps the x87's registers and those of AVX, which takes three times as long. The x87 stub chooses
+// that one only while the x87's stack holds something.
 std::arch::global_asm!(
     r".macro fcssc_stub name, wide
     .globl \name
@@ -78,19 +80,40 @@ std::arch::global_asm!(
     .cfi_endproc
     .endm
     fcssc_stub fcssc_narrow_stub, 0
-    fcssc_stub fcssc_wide_stub, 1",
+    fcssc_stub fcssc_wide_stub, 1
+    .globl fcssc_x87_stub
+    .hidden fcssc_x87_stub
+    fcssc_x87_stub:
+    pushfq
+    push rax
+    fnstsw ax
+    test ax, 0x3800
+    pop rax
+    jnz 2f
+    popfq
+    jmp fcssc_narrow_stub
+    2:
+    popfq
+    jmp fcssc_wide_stub",
     arrive = sym super::arrive,
 );
 
 unsafe extern "C" {
     fn fcssc_narrow_stub();
     fn fcssc_wide_stub();
+    fn fcssc_x87_stub();
 }
 
-/// Code that calls [`super::arrive`] for the probe with this number, and may lie anywhere.
-pub fn call_sequence(probe: u32, is_wide: bool) -> Vec<u8> {
+/// Code that calls [`super::arrive`] for the probe with this number in a function, and may lie anywhere.
+pub fn call_sequence(probe: u32, listing: &Listing<'_>, function: &[Instruction]) -> Vec<u8> {
     let move_stack = |bytes: i32| [&[0x48, 0x8d, 0xa4, 0x24][..], &bytes.to_le_bytes()].concat();
-    let stub = if is_wide { fcssc_wide_stub as *const () } else { fcssc_narrow_stub as *const () };
+    // The x87's stack is empty before every call. With all its eight places taken, it would look so too.
+    let x87 = || function.iter().map(Instruction::fpu_stack_increment_info).filter(|info| info.writes_top());
+    let stub = match x87().filter(|info| info.increment() < 0).count() {
+        loads if listing.is_wide || loads >= 7 => fcssc_wide_stub as *const (),
+        _ if x87().next().is_some() => fcssc_x87_stub as *const (),
+        _ => fcssc_narrow_stub as *const (),
+    };
     let push = [&[0x68][..], &probe.to_le_bytes()].concat();
     // `call [rip + 2]`, and a jump over the address.
     let call = [&[0xff, 0x15, 2, 0, 0, 0, 0xeb, 8][..], &(stub as usize).to_le_bytes()].concat();

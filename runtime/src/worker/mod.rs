@@ -12,11 +12,12 @@ use fcssc_engine::system::launch::Launch;
 use fcssc_engine::system::lens::{Memory, Reading};
 use fcssc_engine::system::steering::Steering;
 use fcssc_engine::system::traffic::Note;
-use fcssc_engine::system::{Backtrace, ClockUse, Switch, Vitals};
-use fcssc_engine::{Change, Checkpoint, Event, Facts, Fault, Names, Recipe, Step, System, Variable};
+use fcssc_engine::system::{Backtrace, ClockUse, Constants, Switch, Vitals, context};
+use fcssc_engine::{Change, Checkpoint, Event, Facts, Fault, Names, Recipe, Site, Step, System, Variable};
 
 use crate::checkpoint::{History, Keeper, State};
 use crate::memory::objects;
+use crate::probes;
 use crate::sim::chance;
 use crate::sim::facts::{facts, warn};
 use crate::sim::hidden;
@@ -312,6 +313,11 @@ impl System for Worker {
         let position = progress().position?;
         // SAFETY: the program is paused there, and cannot go on while `self` is borrowed.
         Some(unsafe { self.inspector.at(position) })
+    }
+
+    fn constants(&mut self, site: Site) -> Constants {
+        let returns = context::addresses(self.names().sites.name(site));
+        probes::constants::around(&returns)
     }
 
     fn facts(&self) -> Facts {

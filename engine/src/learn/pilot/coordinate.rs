@@ -23,6 +23,11 @@ impl Coordinate {
         Self::Blend(vec![(feature, sign)])
     }
 
+    /// Whether both are the same sum of features.
+    pub fn is(&self, other: &Self) -> bool {
+        matches!((self, other), (Self::Blend(own), Self::Blend(other)) if own == other)
+    }
+
     /// The feature that this coordinate follows, if it follows one.
     pub fn feature(&self) -> Option<&Feature> {
         let Self::Blend(terms) = self else { return None };

@@ -29,6 +29,16 @@ pub(in crate::learn) enum Pilot {
     Ensemble(EnsemblePilot),
 }
 
+impl Pilot {
+    /// The first that it follows.
+    pub fn coordinate(&self) -> &Coordinate {
+        match self {
+            Self::Level(pilot) => &pilot.coordinates[0],
+            Self::Ensemble(pilot) => &pilot.coordinate,
+        }
+    }
+}
+
 /// Runs one pilot in each batch.
 #[derive(Serialize, Deserialize)]
 pub(in crate::learn) struct Pilots {

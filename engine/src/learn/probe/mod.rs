@@ -20,7 +20,7 @@ use crate::estimate::Split;
 use crate::estimate::split::Splitter;
 use crate::job::Job;
 use crate::settings::probes::*;
-use crate::system::steering::{Leap, Proposal, Region};
+use crate::system::steering::{AFTER_LEAP, Leap, Proposal, Region};
 use crate::{Fault, Recipe, Rng, System, derive_seed};
 
 /// Probes once in each batch.
@@ -42,6 +42,8 @@ pub(super) struct Probes {
 pub(super) struct Findings {
     /// The draws of each site in each row, each counted by its state's chance over that of the start.
     pub visits: BTreeMap<(String, usize), f64>,
+    /// For each site, its draws just after a leap, each counted by the chance that the leap had added.
+    pub raised: BTreeMap<String, f64>,
     /// The probability of hitting by way of each leap from each row.
     pub flows: BTreeMap<(Leap, usize), f64>,
     /// Rare regions in which the program does what it does nowhere else.
@@ -65,6 +67,7 @@ impl Findings {
         let (mut whole, count) = (Self::default(), all.len() as f64);
         for part in all {
             add(&mut whole.visits, part.visits, count);
+            add(&mut whole.raised, part.raised, count);
             add(&mut whole.flows, part.flows, count);
             add(&mut whole.riddles, part.riddles, count);
             whole.branches.extend(part.branches);
@@ -96,13 +99,17 @@ impl Job for Probes {
 }
 
 impl Probes {
+    fn samples(&self) -> usize {
+        if self.to_the_end { SAMPLES_TO_THE_END } else { SAMPLES }
+    }
+
     fn collect(
         &self,
         splitter: &mut Splitter<'_>,
         seed: u64,
         system: &mut dyn System,
     ) -> Result<Vec<Cell>, Fault> {
-        let (mut collector, root) = (Collector::new(seed), splitter.root.clone());
+        let (mut collector, root) = (Collector::new(self.samples(), seed), splitter.root.clone());
         let wanted = if self.to_the_end { 0 } else { HITS };
         loop {
             splitter.grow(&root, 0.0, self.max_effort, system, &mut collector)?;
@@ -116,6 +123,15 @@ impl Probes {
             }
         }
     }
+}
+
+/// Weighted sums over the forced samples of one cell.
+#[derive(Clone, Default)]
+struct Sums {
+    count: f64,
+    flows: BTreeMap<(Leap, usize), f64>,
+    raised: f64,
+    riddle: f64,
 }
 
 /// The samples from which the trees of one region's audit may start.
@@ -141,9 +157,9 @@ impl<'a> Prober<'a> {
             Proposal { marks: proposal.marks.clone(), ..Proposal::default() }.bind(system.names());
         system.steering().propose(marks_only);
         let mut regions = BTreeMap::new();
-        let mut worths = vec![(0.0, BTreeMap::<(Leap, usize), f64>::new(), 0.0); cells.len()];
-        for turn in 0..SAMPLES {
-            for (cell, (count, worths, riddle)) in cells.iter().zip(&mut worths) {
+        let mut sums = vec![Sums::default(); cells.len()];
+        for turn in 0..self.probes.samples() {
+            for (cell, Sums { count, flows, raised, riddle }) in cells.iter().zip(&mut sums) {
                 let site = system.names().sites.name(cell.site).to_owned();
                 let is_forced = self.findings.sites.entry(site.clone()).or_default();
                 let Some(sample) = cell.samples.get(turn) else { continue };
@@ -155,28 +171,29 @@ impl<'a> Prober<'a> {
                 if system.effort() >= deadline.saturating_add(grace) {
                     continue;
                 }
+                let leap = |region| Leap { site: site.clone(), domain: cell.domain, region };
+                let regions = regions.entry((cell.site, cell.domain)).or_insert_with(|| {
+                    let known = proposal.rates.iter().map(|(known, _)| known);
+                    let known = known.filter(|known| **known == leap(known.region)).map(|known| known.region);
+                    Regions::new(cell.domain, known, system.constants(cell.site))
+                });
                 let guide = &self.splitter.guide;
                 let Some(mut forcing) = Forcing::new(sample, guide, self.probes.to_the_end, system)? else {
                     continue;
                 };
-                let leap = |region| Leap { site: site.clone(), domain: cell.domain, region };
-                let regions = regions.entry((cell.site, cell.domain)).or_insert_with(|| {
-                    let known = proposal.rates.iter().map(|(known, _)| known);
-                    Regions::new(
-                        cell.domain,
-                        known.filter(|known| **known == leap(known.region)).map(|known| known.region),
-                    )
-                });
                 let survey = regions.survey(&mut forcing, self.probes.depth, turn, &mut self.rng)?;
                 self.findings.witness = self.findings.witness.take().or(forcing.witness);
                 (*is_forced, *count, *riddle) = (true, *count + 1.0, *riddle + sample.weight * survey.riddle);
+                // The guide has not looked since the leaps before this draw, which may have done all the work.
+                let usual =
+                    if cell.row == AFTER_LEAP { sample.chance.max(survey.usual) } else { sample.chance };
+                *raised += sample.weight * (usual - sample.chance);
                 for (region, chance) in survey.chances {
                     let flow = sample.weight * region.probability(cell.domain) * chance;
                     // The leaps that led to this draw have their part in its worth.
-                    let credited =
-                        sample.leaps.iter().filter(|_| chance >= LEAST_GAIN * sample.chance).cloned();
+                    let credited = sample.leaps.iter().filter(|_| chance >= LEAST_GAIN * usual).cloned();
                     for key in credited.chain([(leap(region), cell.row)]).filter(|_| flow > 0.0) {
-                        *worths.entry(key).or_default() += flow;
+                        *flows.entry(key).or_default() += flow;
                     }
                 }
                 self.findings.branches.extend(survey.branches.into_iter().map(leap));
@@ -188,13 +205,14 @@ impl<'a> Prober<'a> {
                 }
             }
         }
-        for (cell, (count, worths, riddle)) in
-            cells.iter().zip(worths).filter(|(_, (count, ..))| *count > 0.0)
+        for (cell, Sums { count, flows, raised, riddle }) in
+            cells.iter().zip(sums).filter(|(_, sums)| sums.count > 0.0)
         {
             let site = system.names().sites.name(cell.site).to_owned();
-            for (key, flow) in worths {
+            for (key, flow) in flows {
                 *self.findings.flows.entry(key).or_default() += flow * cell.draws / count;
             }
+            *self.findings.raised.entry(site.clone()).or_default() += raised * cell.draws / count;
             if riddle > 0.0 {
                 *self.findings.riddles.entry(site.clone()).or_default() += riddle * cell.draws / count;
             }

@@ -1,16 +1,19 @@
 //! Finds the rare regions of one site's values, by what the program does with them.
 
 use std::collections::BTreeSet;
+use std::ops::RangeInclusive;
 
 use super::forcing::{Consequence, Forcing};
 use crate::settings::probes::*;
+use crate::system::Constants;
 use crate::system::steering::{Domain, Region, Side};
 use crate::{Fault, Rng};
 
 /// What one draw showed.
 #[derive(Default)]
 pub(super) struct Survey {
-    /// The chance of a hit after a value from each region.
+    /// The chance of a hit after an ordinary value, and after one from each region.
+    pub usual: f64,
     pub chances: Vec<(Region, f64)>,
     /// Those with a consequence that ordinary values do not have, where these have only a few.
     pub branches: Vec<Region>,
@@ -22,17 +25,19 @@ pub(super) struct Survey {
 
 pub(super) struct Regions {
     domain: Domain,
+    constants: Constants,
     /// Those that are no bands.
     found: BTreeSet<Region>,
     /// Special values, and how many of their neighbours share their consequence, with no known period.
     unexplained: Vec<(u64, u64)>,
 }
 
-/// The moduli that programmers choose, the least first: of up to three digits, or next to a power of two.
-fn moduli(most: u64) -> BTreeSet<u64> {
+/// The moduli that programmers choose, the least first: of up to three digits, or next to a power of two; and
+/// those that the code shows.
+fn moduli(most: u64, shown: &[u64]) -> BTreeSet<u64> {
     let round = (0..17).flat_map(|zeros| (2..1000).map(move |digits| digits * 10u64.pow(zeros)));
     let binary = (2..63).flat_map(|power| [(1 << power) - 1, 1 << power, (1 << power) + 1]);
-    round.chain(binary).filter(|&modulus| modulus <= most).collect()
+    round.chain(binary).chain(shown.iter().copied()).filter(|&modulus| modulus <= most).collect()
 }
 
 /// The remainders that programmers test for.
@@ -41,9 +46,9 @@ fn special_values() -> impl Iterator<Item = u64> {
 }
 
 impl Regions {
-    pub fn new(domain: Domain, known: impl Iterator<Item = Region>) -> Self {
+    pub fn new(domain: Domain, known: impl Iterator<Item = Region>, constants: Constants) -> Self {
         let found = known.filter(|region| !matches!(region, Region::Band { .. })).collect();
-        Self { domain, found, unexplained: Vec::new() }
+        Self { domain, constants, found, unexplained: Vec::new() }
     }
 
     /// `turn` counts the draws of this site and row that came before.
@@ -56,6 +61,8 @@ impl Regions {
     ) -> Result<Survey, Fault> {
         let (domain, mut survey) = (self.domain, Survey::default());
         let grid = self.grid(forcing, if turn < THOROUGH_TURNS { GRID } else { COARSE_GRID }, rng)?;
+        survey.usual = grid.iter().map(|(_, found)| found.chance).sum::<f64>() / grid.len() as f64;
+        let grid: Vec<(u64, u64)> = grid.iter().map(|(value, found)| (*value, found.signature)).collect();
         let ordinary: BTreeSet<u64> = grid.iter().map(|(_, signature)| *signature).collect();
         let is_discrete = ordinary.len() < grid.len();
         if is_discrete && turn < THOROUGH_TURNS && domain != Domain::Quantile {
@@ -92,14 +99,19 @@ impl Regions {
         Ok(survey)
     }
 
-    /// The signatures of ordinary values, in the order of the values.
-    fn grid(&self, forcing: &mut Forcing<'_>, count: usize, rng: &mut Rng) -> Result<Vec<(u64, u64)>, Fault> {
+    /// The consequences of ordinary values, in the order of the values.
+    fn grid(
+        &self,
+        forcing: &mut Forcing<'_>,
+        count: usize,
+        rng: &mut Rng,
+    ) -> Result<Vec<(u64, Consequence)>, Fault> {
         let point = |place: usize| {
             let position = (place as f64 + 0.1 + 0.8 * rng.uniform()) / count as f64;
             let (side, beyond) =
                 if position < 0.5 { (Side::Lower, position) } else { (Side::Upper, 1.0 - position) };
             let value = self.domain.value(side, beyond, rng.next_u64());
-            Ok((value, forcing.force(value)?.signature))
+            Ok((value, forcing.force(value)?))
         };
         (0..count).map(point).collect()
     }
@@ -140,10 +152,16 @@ impl Regions {
         let finest = (self.domain.max() >> depth.min(63)).max(1);
         let mut points = grid.to_vec();
         let (least, greatest) = (finest, self.domain.max() - finest);
-        points.extend([
-            (least, forcing.force(least)?.signature),
-            (greatest, forcing.force(greatest)?.signature),
-        ]);
+        // A range with the same consequence on both sides is met only at the numbers that bound it.
+        let max = self.domain.max();
+        let integers = self.constants.integers.iter().copied().filter(|_| self.domain != Domain::Fraction);
+        let bounds =
+            self.constants.fractions.iter().map(|fraction| (fraction * max as f64) as u64).chain(integers);
+        let inside =
+            bounds.flat_map(|bound| [bound.saturating_sub(finest + 1), bound.saturating_add(finest + 1)]);
+        for value in inside.filter(|value| (least..greatest).contains(value)).chain([least, greatest]) {
+            points.push((value, forcing.force(value)?.signature));
+        }
         points.sort_unstable();
         let mut spans: Vec<_> = points.windows(2).map(|pair| (pair[0], pair[1])).collect();
         while let Some((low, high)) = spans.pop() {
@@ -189,10 +207,13 @@ impl Regions {
         if !matches!(self.domain, Domain::Integer(_)) {
             return Ok(());
         }
-        let max = self.domain.max();
-        for value in special_values().filter(|&value| value < max) {
+        let (max, mut thresholds) = (self.domain.max(), Vec::<RangeInclusive<u64>>::new());
+        for value in special_values().chain(self.constants.integers.clone()).filter(|&value| value < max) {
             let signature = forcing.force(value)?.signature;
-            if ordinary.contains(&signature) || self.explains(value) {
+            if ordinary.contains(&signature)
+                || self.explains(value)
+                || thresholds.iter().any(|range| range.contains(&value))
+            {
                 continue;
             }
             let mut is_alike =
@@ -203,14 +224,17 @@ impl Regions {
                 (last, step) = (last + step, 2 * step);
             }
             if step >= max >> 10 {
-                return Ok(());
+                thresholds.push(value..=last);
+                continue;
             }
             while step > 1 {
                 step /= 2;
                 last += if is_alike(last + step)? { step } else { 0 };
             }
             let mut period = None;
-            for modulus in moduli(max - last).into_iter().filter(|&modulus| modulus > last + 1) {
+            for modulus in
+                moduli(max - last, &self.constants.integers).into_iter().filter(|&modulus| modulus > last + 1)
+            {
                 let far = modulus * (1 + rng.below(((max - last) / modulus) as usize) as u64);
                 if is_alike(modulus + value)? && is_alike(far + last)? && !is_alike(far + last + 1)? {
                     period = Some(modulus);
@@ -221,7 +245,7 @@ impl Regions {
                 Some(modulus) => drop(self.found.insert(Region::Residues { modulus, first: value, last })),
                 None if last - value < WIDEST_RIDDLE => self.unexplained.push((value, last - value + 1)),
                 // A threshold, which the bands cover.
-                None => return Ok(()),
+                None => thresholds.push(value..=last),
             }
         }
         Ok(())

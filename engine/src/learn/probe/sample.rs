@@ -5,7 +5,7 @@ use std::rc::Rc;
 
 use crate::estimate::path::{Fork, Path};
 use crate::estimate::split::Observer;
-use crate::settings::probes::{LOOKS_PER_FORK, SAMPLES};
+use crate::settings::probes::LOOKS_PER_FORK;
 use crate::system::chance::ForcedDraws;
 use crate::system::steering::{Domain, Draw, Leap, ROWS};
 use crate::{Fault, Rng, Site, System};
@@ -37,6 +37,8 @@ pub(super) struct Cell {
 }
 
 pub(super) struct Collector {
+    /// How many draws are kept of each cell.
+    samples: usize,
     cells: Vec<Cell>,
     /// By site and row, one more than the place of the latest cell.
     places: Vec<[usize; ROWS]>,
@@ -49,9 +51,10 @@ pub(super) struct Collector {
 }
 
 impl Collector {
-    pub fn new(seed: u64) -> Self {
+    pub fn new(samples: usize, seed: u64) -> Self {
         let (cells, places, all_places) = Default::default();
         Self {
+            samples,
             cells,
             places,
             all_places,
@@ -123,12 +126,12 @@ impl Observer for Collector {
             let (cell, weight) = (&mut self.cells[place], self.weight * draw.ratio);
             (cell.draws, cell.flow) = (cell.draws + 1.0, cell.flow + weight * self.chance);
             cell.weight += weight;
-            let slot = if cell.samples.len() < SAMPLES {
+            let slot = if cell.samples.len() < self.samples {
                 cell.samples.len()
             } else {
                 self.rng.below(cell.draws as usize)
             };
-            if slot < SAMPLES {
+            if slot < self.samples {
                 let named = |&(site, domain, region, row)| {
                     (Leap { site: system.names().sites.name(site).to_owned(), domain, region }, row)
                 };

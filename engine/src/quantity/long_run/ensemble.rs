@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use super::Averaging;
 use super::stretch::{Occupancy, Record, Signal};
 use super::warm_up::WarmUp;
-use crate::quantity::moments::Moments;
+use crate::stats::Moments;
 
 /// Runs are long enough if they are this many times as long as their warm-up.
 const LENGTH_PER_WARM_UP: u64 = 16;

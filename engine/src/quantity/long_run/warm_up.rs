@@ -6,7 +6,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::stretch::{Course, Signal, octave_ends};
-use crate::quantity::moments::Moments;
+use crate::stats::Moments;
 
 /// A difference is sure from so many standard errors on.
 const SURE: f64 = 4.5;

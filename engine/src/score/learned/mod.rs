@@ -104,6 +104,12 @@ impl Tracker {
 
     #[inline]
     pub fn value(&self, judge: &Judge, values: &[f64]) -> f64 {
-        self.scorer.score(View { judge, history: &self.history, values, marks: &Default::default() })
+        self.scorer.score(View {
+            judge,
+            history: &self.history,
+            values,
+            marks: &Default::default(),
+            draws: 0,
+        })
     }
 }

@@ -57,7 +57,7 @@ impl Chance {
 
 /// The index at which `rest` is used up by the weights, each times its factor; never one of weight zero.
 #[inline]
-pub(super) fn pick(mut rest: f64, weights: &[f64], factor: impl Fn(usize) -> f64) -> usize {
+pub(crate) fn pick(mut rest: f64, weights: &[f64], factor: impl Fn(usize) -> f64) -> usize {
     let last = weights.iter().rposition(|&weight| weight > 0.0).unwrap_or(0);
     let found = (0..last).find(|&index| {
         rest -= weights[index] * factor(index);

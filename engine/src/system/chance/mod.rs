@@ -6,6 +6,7 @@ mod forced;
 mod gate;
 
 pub use actions::*;
+pub(crate) use draws::pick;
 pub use draws::*;
 pub use forced::{Forced, ForcedDraws};
 pub use gate::Gate;

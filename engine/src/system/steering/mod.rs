@@ -13,7 +13,7 @@ mod tape;
 
 pub use proposal::{AFTER_LEAP, BoundProposal, Leap, MAX_MARKS, Proposal, ROWS};
 pub use region::{Domain, Region, Side};
-pub use tape::{Move, Point, Tape};
+pub use tape::{Move, Point, Scope, Tape};
 
 use crate::{Site, derive_seed};
 
@@ -130,8 +130,9 @@ impl Steering {
     /// The value of a draw for which the stream gave `natural`, made of `noise`; or to which the recipe
     /// gives a `forced` one, which has no ratio.
     pub(super) fn steer(&mut self, draw: Draw, noise: u64, forced: Option<u64>) -> u64 {
-        let Draw { site, domain, value: natural, .. } = draw;
-        let (natural, noise) = self.tape.as_mut().map_or((natural, noise), |tape| tape.next(site, domain));
+        let Draw { index, site, domain, value: natural, .. } = draw;
+        let (natural, noise) =
+            self.tape.as_mut().map_or((natural, noise), |tape| tape.next(index, site, domain));
         let row = if self.effect.rarest.is_some() { AFTER_LEAP } else { self.row };
         let mut draw = Draw { value: forced.unwrap_or(natural), row, ratio: self.effect.ratio, ..draw };
         if let Some(table) = self.proposal.table(site, domain) {

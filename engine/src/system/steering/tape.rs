@@ -23,6 +23,10 @@ impl Coordinate {
     fn new(normal: f64, noise: u64) -> Self {
         Self { normal, beyond: 0.5 * libm::erfc(normal.abs() / SQRT_2), noise }
     }
+
+    fn side(&self) -> Side {
+        if self.normal > 0.0 { Side::Upper } else { Side::Lower }
+    }
 }
 
 /// The coordinates that one run has used, by site. The others are still to be drawn.
@@ -32,6 +36,12 @@ pub struct Point(Vec<Vec<Coordinate>>);
 impl Point {
     pub fn sites(&self) -> impl Iterator<Item = Site> {
         (0..).zip(&self.0).filter(|(_, used)| !used.is_empty()).map(|(site, _)| Site(site))
+    }
+
+    /// The probability beyond a site's most extreme draw on one side.
+    pub fn extreme(&self, site: Site, side: Side) -> f64 {
+        let draws = self.0.get(site.index()).into_iter().flatten();
+        draws.filter(|draw| draw.side() == side).map(|draw| draw.beyond).fold(0.5, f64::min)
     }
 
     pub fn dimension(&self) -> usize {
@@ -52,21 +62,29 @@ impl Move {
     pub const FRESH: Self = Self { share: 1.0, step: 1.0, is_relative: false };
 }
 
+/// The coordinates that a move may change.
+#[derive(Clone, Copy, Debug)]
+pub enum Scope {
+    All,
+    Site(Site),
+    /// The run's first draw has index 1.
+    Draw(u64),
+}
+
 /// Supplies the draws of a run that is one move away from another.
 #[derive(Debug)]
 pub struct Tape {
     from: Rc<Point>,
     to: Point,
     how: Move,
-    /// The only site that moves.
-    only: Option<Site>,
+    scope: Scope,
     rng: Rng,
 }
 
 impl Tape {
-    pub fn new(from: Rc<Point>, how: Move, only: Option<Site>, seed: u64) -> Self {
+    pub fn new(from: Rc<Point>, how: Move, scope: Scope, seed: u64) -> Self {
         let to = Point(from.0.iter().map(|site| Vec::with_capacity(site.len())).collect());
-        Self { from, to, how, only, rng: Rng::new(seed) }
+        Self { from, to, how, scope, rng: Rng::new(seed) }
     }
 
     pub fn into_point(self) -> Point {
@@ -74,18 +92,19 @@ impl Tape {
     }
 
     /// The site's next value, and noise for the choice of a leap.
-    pub(super) fn next(&mut self, site: Site, domain: Domain) -> (u64, u64) {
-        let Self { from, to, how, only, rng } = self;
+    pub(super) fn next(&mut self, index: u64, site: Site, domain: Domain) -> (u64, u64) {
+        let Self { from, to, how, scope, rng } = self;
+        let stays = match *scope {
+            Scope::All => false,
+            Scope::Site(only) => only != site,
+            Scope::Draw(only) => only != index,
+        };
         if to.0.len() <= site.index() {
             to.0.resize(site.index() + 1, Vec::new());
         }
         let used = &mut to.0[site.index()];
         let coordinate = match from.0.get(site.index()).and_then(|site| site.get(used.len())) {
-            Some(&old)
-                if only.is_some_and(|only| only != site) || how.share < 1.0 && rng.uniform() >= how.share =>
-            {
-                old
-            }
+            Some(&old) if stays || how.share < 1.0 && rng.uniform() >= how.share => old,
             Some(&old) if how.is_relative => {
                 let growth = how.step * rng.normal();
                 let new = old.normal * libm::exp(growth);
@@ -99,8 +118,7 @@ impl Tape {
             _ => Coordinate::new(rng.normal(), rng.next_u64()),
         };
         used.push(coordinate);
-        let side = if coordinate.normal > 0.0 { Side::Upper } else { Side::Lower };
-        (domain.value(side, coordinate.beyond, coordinate.noise), coordinate.noise)
+        (domain.value(coordinate.side(), coordinate.beyond, coordinate.noise), coordinate.noise)
     }
 }
 
@@ -115,8 +133,8 @@ mod tests {
             let mut point = Point::default();
             for turn in 0..10 {
                 let mut tape =
-                    Tape::new(Rc::new(point), Move { share: 0.8, step: 0.7, is_relative }, None, turn);
-                (0..20_000).for_each(|_| _ = tape.next(Site(0), Domain::Quantile));
+                    Tape::new(Rc::new(point), Move { share: 0.8, step: 0.7, is_relative }, Scope::All, turn);
+                (0..20_000).for_each(|_| _ = tape.next(1, Site(0), Domain::Quantile));
                 point = tape.into_point();
             }
             let square = point.0[0].iter().map(|each| each.normal.powi(2)).sum::<f64>() / 20_000.0;

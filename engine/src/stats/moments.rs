@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::stats::student_quantile;
+use super::student_quantile;
 
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 pub struct Moments {
@@ -23,6 +23,10 @@ impl Moments {
         self.mean += step;
         self.cubes += square * step * (count - 2.0) - 3.0 * step * self.squares;
         self.squares += square;
+    }
+
+    pub fn variance(&self) -> f64 {
+        self.squares / self.count.max(1) as f64
     }
 
     pub fn standard_error(&self) -> f64 {
