@@ -39,8 +39,11 @@ pub(super) struct Trial {
 impl Trial {
     pub fn of(sampler: &Sampler, effort: u64, workers: &mut dyn Workers) -> Result<Self, Halt> {
         workers.announce("comparing methods");
-        let mut trial = Self::default();
-        workers.run(sampler, Split::TRIAL_BATCHES, |(batch, _)| {
+        let (mut trial, mut sampler) = (Self::default(), sampler.clone());
+        if let Sampler::Subset(subset) = &mut sampler {
+            subset.tree_limit = Some(effort);
+        }
+        workers.run(&sampler, Split::TRIAL_BATCHES, |(batch, _)| {
             let Batch::Trees(trees) = batch else { return ControlFlow::Break(()) };
             trial.tally.merge(&trees.tally);
             trial.effort += trees.effort;

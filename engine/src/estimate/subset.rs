@@ -90,6 +90,8 @@ pub struct Subset {
     /// The log of the factor by which runs multiply in the last level.
     pub(crate) last_growth: f64,
     pub(crate) proposal: Proposal,
+    /// In a trial, a tree is cut short after this effort, and the mean is then too low.
+    pub(crate) tree_limit: Option<u64>,
     pub(crate) seed: u64,
 }
 
@@ -232,6 +234,7 @@ impl Subset {
     /// Grows one tree, and adds it to the others as one sample.
     fn grow(&self, player: &mut Player, trees: &mut Trees, system: &mut dyn System) -> Result<(), Fault> {
         let (mut satisfied, mut undecided) = (0.0, 0.0);
+        let deadline = self.tree_limit.map_or(u64::MAX, |limit| system.effort() + limit);
         let play = |sample: Sample, trees: &mut Trees, system: &mut dyn System| {
             if sample.outcome == Outcome::Hit {
                 trees.tally.offer_witness(|| system.recipe());
@@ -257,7 +260,9 @@ impl Subset {
             let length = libm::exp(self.breadth(passed + 1) - self.breadth(passed)) * stage.thinning as f64;
             let (mut state, mut owed) = ((rank, sample), player.rng.below(stage.thinning));
             for step in 0..(length + player.rng.uniform()) as usize {
-                if step > 0 {
+                if system.effort() > deadline {
+                    break;
+                } else if step > 0 {
                     let kind = stage.moves.choose(&mut player.rng);
                     let next = player.near(&state.1, &stage.moves, kind, system)?;
                     state = next

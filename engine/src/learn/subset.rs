@@ -113,6 +113,7 @@ pub fn prepare_subset(
             log_probability,
             last_growth,
             proposal: leaps.proposal(),
+            tree_limit: None,
             seed: rng.next_u64(),
         },
         witness: best.witness.or(leaps.take_witness()),

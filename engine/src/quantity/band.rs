@@ -27,6 +27,8 @@ pub struct Band {
     pub start: f64,
     /// That of the band before, until the scout has found a run.
     width: f64,
+    /// What the band before has shown its probability to be below.
+    pub ceiling: f64,
     pub scout: Probe,
     found: Option<Found>,
     /// Estimates its part, if that matters.
@@ -51,7 +53,7 @@ impl Band {
     ) -> Result<Self, Fault> {
         let mut scout = Probe::new(question, 2 * index, quantity_of(question).beyond(side, start), ROUGH)?;
         scout.allow(Some(allowance));
-        Ok(Self { side, index, start, width, scout, found: None, gauge: None })
+        Ok(Self { side, index, start, width, ceiling: 1.0, scout, found: None, gauge: None })
     }
 
     /// The start and the width with which the next band begins.
@@ -115,9 +117,14 @@ impl Band {
             Some(Conclusion { estimate, interval: [low, high], .. }) if estimate > 0.0 => {
                 [low, estimate, high]
             }
-            _ => [0.0, 0.0, self.scout.conclusion(question).interval[1]],
+            _ => [0.0, 0.0, self.scout.conclusion(question).interval[1].min(self.ceiling)],
         };
         shares.map(|share| share * self.width)
+    }
+
+    /// The most that the probability of any value beyond it can be.
+    pub fn beyond(&self, question: &Question) -> f64 {
+        self.part(question)[2] / self.width
     }
 
     /// Whether its part has been estimated soundly.

@@ -22,6 +22,8 @@ const PILOT_LIMITS: [(u64, u64); 2] = [(2000, 0), (100, 2_000_000)];
 const MARGIN: f64 = 3.0;
 /// A band does not matter if it can add no more than this part of the error allowed.
 const NEGLIGIBLE: f64 = 0.1;
+/// One that was estimated and adds less than this part counts as if it had never mattered.
+const FAINT: f64 = 1e-3;
 /// Beyond a band that does not matter and is as unlikely as this, nothing is looked for.
 const REMOTE: f64 = 1e-13;
 /// The mean is held to be infinite if so many bands add nearly as much as those before them.
@@ -185,10 +187,14 @@ impl Mean {
         match self.tail(side)[..] {
             [] => true,
             [.., last] if last.found() != Some(Found::Finite) => false,
-            [.., last] if last.gauge.is_some() => true,
-            [.., before, _] if before.gauge.is_none() => false,
-            [.., last] => last.scout.conclusion(question).interval[1] > REMOTE,
+            [.., last] if self.matters(last, question) => true,
+            [.., before, _] if !self.matters(before, question) => false,
+            [.., last] => last.beyond(question) > REMOTE,
         }
+    }
+
+    fn matters(&self, band: &Band, question: &Question) -> bool {
+        band.gauge.is_some() && band.part(question)[2] > FAINT * tolerance(question, self.total(question).0)
     }
 
     fn open(&mut self, side: Side, question: &Question) -> Result<(), Fault> {
@@ -212,11 +218,14 @@ impl Mean {
         // A tail that falls slowly is found again with no more events than its last band took.
         let last = tail
             .last()
+            .filter(|band| self.matters(band, question))
             .and_then(|band| band.gauge.as_ref())
             .map_or(0, |gauge| gauge.conclusion(question).events);
         let allowance = self.spent.events_for(SEARCH_EFFORT).max(last);
         let place = tail.last().map_or(first, |band| band.sequel());
-        self.bands.push(Band::new(question, self.bands.len() as u64, side, place, allowance)?);
+        let mut band = Band::new(question, self.bands.len() as u64, side, place, allowance)?;
+        band.ceiling = tail.last().map_or(1.0, |last| last.beyond(question));
+        self.bands.push(band);
         Ok(())
     }
 
