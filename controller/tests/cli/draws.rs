@@ -3,7 +3,7 @@
 
 use serde_json::Value;
 
-use crate::support::{Sandbox, built, example, relative_error, warning_codes};
+use crate::support::{Sandbox, assert_covers, built, example, relative_error, warning_codes};
 
 fn answer(program: &str, property: &str, options: &str) -> Value {
     Sandbox::new().run(program, property).options(&format!("--budget 10min --seed 1 {options}")).json()
@@ -123,7 +123,7 @@ fn a_long_run_is_learned_from_its_beginning() {
 }
 
 #[test]
-fn a_setting_that_is_drawn_once_lasts_through_a_long_run() {
+fn a_setting_that_is_drawn_once_puts_the_rest_of_a_long_run_in_doubt() {
     let sandbox = Sandbox::new();
     let source = "#include <smc_emit.h>
         int main(void) {
@@ -135,7 +135,14 @@ fn a_setting_that_is_drawn_once_lasts_through_a_long_run() {
         }";
     // A good link starts a streak of 7 at each frame with this chance, and a bad one is sure to have one.
     let exact = 20_000.0 * 0.98 * 0.02f64.powi(7) + 1e-7;
-    assert_near(&answer(&sandbox.write("link.c", source), "F lost>=7", "--rel-error 0.25"), exact);
+    let program = sandbox.write("link.c", source);
+    let result = sandbox
+        .run(&program, "F lost>=7")
+        .options("--json --budget 10min --seed 1 --rel-error 0.25 --method split");
+    let result = result.finish().json();
+    assert_ne!(result["status"], "converged", "{result:#}");
+    assert!(warning_codes(&result).contains(&"untrusted"), "{result:#}");
+    assert_covers(&result, exact);
 }
 
 #[test]
