@@ -98,7 +98,7 @@ pub struct FeatureSet {
     pub(crate) chosen: Vec<Feature>,
     /// The number of events at which the program tends to stop by itself, if there is one.
     pub(crate) horizon: Option<u64>,
-    /// How many marks the proposal has.
+    /// How many marks the stratum has.
     pub(crate) marks: usize,
     /// Events are far apart, so two that come close together say something.
     pub(crate) counts_draws: bool,

@@ -118,6 +118,23 @@ pub mod guided_pilot {
     pub const SHRINKAGE: f64 = 0.25;
 }
 
+/// The densities of ordinary draws.
+pub mod histograms {
+    /// The most that a stretch counts, where most count about 1, and the most gain that it is credited with.
+    pub const MAX_WEIGHT: f64 = 4.0;
+    pub const MAX_GAIN: f64 = 20.0;
+    /// A pilot with fewer draws of a site in a row says nothing of them.
+    pub const FEWEST_DRAWS: f64 = 40.0;
+    /// The relative variance that squared gains are taken to have at the least.
+    pub const LEAST_NOISE: f64 = 0.1;
+    /// Each bin starts with so many usual draws for each unit of noise.
+    pub const PRIOR_DRAWS: f64 = 4.0;
+    /// Bins differ if they vary by this many times their noise.
+    pub const SIGNIFICANT: f64 = 2.0;
+    /// No value is drawn much less often than this part of its probability.
+    pub const LEAST_DENSITY: f64 = 0.15;
+}
+
 /// The grid over which a guided pilot spreads its runs.
 pub mod bins {
     /// The cells to a standard deviation of a feature, and to a unit of the score.
@@ -320,6 +337,11 @@ pub mod probes {
     /// The values to try between them, and the regions to keep of one site.
     pub const MOST_BISECTIONS: usize = 800;
     pub const MOST_REGIONS: usize = 64;
+    /// A draw that shows nothing at once is followed for so many steps. If its ordinary values and each of its tails
+    /// then have no more than so many consequences, their bounds are found to within this part.
+    pub const FAR_SIGHT: u64 = 256;
+    pub const MOST_CLASSES: usize = 3;
+    pub const PRECISION: f64 = 1e-3;
     /// The probes' own runs see the regions that are likelier than the first, and an estimate's those that
     /// are likelier than the second.
     pub const RARE: f64 = 2e-3;
@@ -342,7 +364,7 @@ pub mod probes {
 pub mod leaps {
     /// The batches of one round of probes, and the most rounds of one search.
     pub const BATCHES: u64 = 2;
-    pub const ROUNDS: usize = 4;
+    pub const ROUNDS: usize = 5;
     /// A run is taken to make at least so many draws.
     pub const USUAL_DRAWS: f64 = 1000.0;
     /// A leap with less of the answer gets no rate.
@@ -375,6 +397,33 @@ pub mod hidden {
     /// A route matters with this share of the answer, if its draw multiplies the chance of a hit by this.
     pub const LEAST_SHARE: f64 = 0.003;
     pub const LEAST_GAIN: f64 = 20.0;
+    /// It also adds this much to the relative variance of a hit, if its draw is not steered.
+    pub const LEAST_VARIANCE: f64 = 2.0;
+}
+
+/// The search for rare draws that work only together.
+pub mod conjunctions {
+    /// The runs in which one must hit, and the most that a draw is forced.
+    pub const RUNS: u64 = 128;
+    pub const RATE: f64 = 0.25;
+    /// So many hits show how often runs hit, within so many runs.
+    pub const HITS: u64 = 8;
+    pub const MAX_RUNS: u64 = 1000;
+    /// A draw is needed if, without it, fewer than so many runs hit in so many times as long as a hit took with it.
+    pub const WITNESSES: u64 = 2;
+    pub const PATIENCE: u64 = 8;
+}
+
+pub mod strata {
+    /// The least effort that the search for conjunctions may take.
+    pub const LEAST_EFFORT: u64 = 2_000_000;
+    /// Draws that this part of the runs make anyway, if not at once, get leaps and no stratum.
+    pub const COMMON: f64 = 0.01;
+    /// The trial of a stratum is worth so many hits, or takes one part in so many of the effort of the largest tree.
+    pub const TRIAL_HITS: f64 = 12.0;
+    pub const TRIAL_SHARE: u64 = 8;
+    /// Each gets about this part of the effort of sampling at the least.
+    pub const LEAST_PART: f64 = 0.05;
 }
 
 /// Linear Gaussian models of real-valued variables.

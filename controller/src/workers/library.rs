@@ -19,9 +19,6 @@ static BYTES: &[u8] = include_bytes!(env!("FCSSC_RUNTIME_LIBRARY"));
 /// It names an inherited file in memory, so that no folder has to be writable or executable. Where
 /// the system forbids that, it names a file in the user's cache.
 pub fn runtime_library() -> Result<PathBuf, Error> {
-    if let Some(p) = std::env::var_os("DEV_RUNTIME") {
-        return Ok(p.into());
-    }
     static IN_MEMORY: OnceLock<Option<(File, PathBuf)>> = OnceLock::new();
     match IN_MEMORY.get_or_init(in_memory) {
         Some((_, path)) => Ok(path.clone()),

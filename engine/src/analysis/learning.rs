@@ -13,7 +13,7 @@ use crate::features::{has_measure, is_measure};
 use crate::job::{Halt, Workers};
 use crate::learn::{
     self, ATTEMPTS, Effort, Exploration, Glance, Learned, Learner, PreparedSubset, glance, guess_measure,
-    prepare_subset,
+    pilot_runs, prepare_subset,
 };
 use crate::query::Goal;
 use crate::score::Score;
@@ -100,8 +100,10 @@ impl Inquiry {
             }
             if let Some(found) = found {
                 let learned = self.learn(learner, workers, found)?;
-                if may_move && (is_steep || learned.hides_state || learned.coverage.unsampled.is_some()) {
-                    let effort = subset_effort.min(learned.effort.max(LEAST_TRIAL));
+                let effort = subset_effort.min(learned.effort.max(LEAST_TRIAL));
+                let is_in_doubt = is_steep || learned.coverage.unsampled.is_some();
+                let is_affordable = || pilot_runs(learned.score.start) * run_effort <= effort;
+                if may_move && (is_in_doubt || learned.hides_state && is_affordable()) {
                     let (goal, score) = subset_score(goal, &learned);
                     subset = self.subset(question, goal, workers, score, Effort::UpTo(effort))?;
                 }

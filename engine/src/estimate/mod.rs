@@ -8,7 +8,8 @@ mod plain;
 mod profile;
 mod routes;
 pub(crate) mod segments;
-pub(crate) mod split;
+mod split;
+pub(crate) mod splitter;
 pub(crate) mod subset;
 mod tally;
 

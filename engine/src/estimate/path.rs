@@ -48,13 +48,17 @@ impl Path {
 
     #[inline]
     pub fn step(&mut self, system: &mut dyn System) -> Result<Option<Outcome>, Fault> {
-        let outcome = self.judge.step(system)?;
+        let mut outcome = self.judge.step(system)?;
         self.drawn = self.drawn.map(|[_, before]| [before, system.chance().drawn()]);
         let steering = system.steering();
         if steering.is_on() {
             let effect = steering.take_effect();
             self.leapt = effect.rarest.is_some();
             self.effect.extend(&effect);
+            let (stratum, marks) = (steering.stratum(), &self.effect.marks);
+            if stratum.excludes(marks) || outcome.is_some() && !stratum.contains(marks) {
+                outcome = Some(Outcome::Miss);
+            }
         }
         if outcome.is_none() && !self.judge.is_hidden() {
             self.history.observe(self.judge.event(), system.values());
@@ -81,6 +85,13 @@ impl Path {
     #[inline]
     pub fn take_ratio(&mut self) -> f64 {
         std::mem::replace(&mut self.effect.ratio, 1.0)
+    }
+
+    /// The log of the ratios of each site's latest draws, of those that `counts` picks. What they were steered for may
+    /// not show yet.
+    pub fn pending(&self, counts: impl Fn(f64) -> bool) -> f64 {
+        let ratios = self.effect.pending.into_iter().map(f64::from);
+        libm::log(ratios.filter(|&ratio| ratio > 0.0 && counts(ratio)).product())
     }
 
     pub fn rarest_leap(&self) -> Option<Leapt> {
@@ -119,7 +130,7 @@ impl Path {
             judge: &self.judge,
             history: &self.history,
             values: system.values(),
-            marks: &self.effect.marks,
+            marks: &self.effect.marks.rarities,
             draws: self.drawn.map_or(0, |[before, after]| after - before),
         }
     }

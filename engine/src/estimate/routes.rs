@@ -48,8 +48,8 @@ pub struct RouteWeights(BTreeMap<String, BTreeMap<String, Sums>>);
 fn key(leap: Option<Leapt>, system: &mut dyn System) -> (&str, &'static str) {
     let Some(Leapt { site, region, .. }) = leap else { return ("", "") };
     let kind = match region {
-        Region::Band { side: Side::Lower, .. } => "a very low draw",
-        Region::Band { side: Side::Upper, .. } => "a very high draw",
+        Region::Band { side: Side::Lower, .. } | Region::Tail { side: Side::Lower, .. } => "a very low draw",
+        Region::Band { side: Side::Upper, .. } | Region::Tail { side: Side::Upper, .. } => "a very high draw",
         Region::Interval { .. } => "a draw in a narrow range",
         Region::Residues { .. } => "a draw with a rare remainder",
     };

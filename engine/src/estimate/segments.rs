@@ -10,7 +10,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::path::Fork;
-use super::split::Splitter;
+use super::splitter::Splitter;
 use crate::system::steering::Proposal;
 use crate::{Fault, System};
 

@@ -1,34 +1,21 @@
-//! Weight-window splitting, with steered draws.
+//! The estimator that splits runs and steers their draws.
 //!
-//! Each root is an independent run of weight 1, and each steered draw multiplies the weight by its
-//! likelihood ratio. Where a run's weight is well above the ideal for its state, it is split into clones
-//! that share the weight; where it is well below, the run plays Russian roulette and carries more weight
-//! if it survives. None of this changes the expected weight that reaches the goal, so the estimate is
-//! unbiased whatever the guide and the proposal say.
-//!
-//! No ideal weight is above 1, so every root is at least a plain run, and sees what plain runs would see
-//! even where the guide is blind. And a tree that outgrows its limit is cut back: it splits no more,
-//! and each state with clones still to run gets one, with the weight of all. That bounds its cost,
-//! and as it depends only on the past it adds no bias either.
+//! Each sample is one tree, which a [`Splitter`] grows from a fresh run; or the trees of a long run's [`Segments`].
+//! Where the runs fall into strata, a sample is of one of them, picked at random.
 
-use std::ops::{Range, RangeFrom};
+use std::ops::{ControlFlow, RangeFrom};
 
 use serde::{Deserialize, Serialize};
 
-use super::guide::{BoundGuide, Guide};
-use super::path::{Fork, Path};
+use super::guide::Guide;
 use super::segments::Segments;
+use super::splitter::Splitter;
 use super::{RouteWeights, Tally};
-use crate::job::{Job, batch_effort};
-use crate::query::{Goal, Outcome};
-use crate::system::steering::Proposal;
+use crate::job::{Halt, Job, Workers, batch_effort};
+use crate::query::Goal;
+use crate::system::steering::{BoundProposal, Proposal};
 use crate::{Fault, Rng, System, derive_seed};
 
-/// The log of the factor by which a weight may differ from the ideal.
-const WINDOW: f64 = 0.7;
-/// The most clones of one state, and the most states with clones still to run.
-const MAX_CLONES: f64 = 1e6;
-const MAX_PENDING: usize = 4096;
 /// The factor by which a proposal favours a region that only it can reach.
 const FAR_LEAP: f64 = 1000.0;
 /// No tree is cut back before this effort.
@@ -42,6 +29,8 @@ pub struct Split {
     pub(crate) proposal: Proposal,
     /// For long runs.
     pub(crate) segments: Option<Segments>,
+    /// Those of the strata that its proposal excludes, each with its share of the samples.
+    pub(crate) strata: Vec<(f64, Split)>,
     /// The effort after which a tree is cut back.
     tree_limit: u64,
     seed: u64,
@@ -54,17 +43,36 @@ impl Split {
     /// Learning made many trees' worth of runs, so its effort bounds that of one tree.
     pub(crate) fn new(goal: Goal, guide: Guide, proposal: Proposal, learning_effort: u64, seed: u64) -> Self {
         let tree_limit = (4 * learning_effort).max(LEAST_TREE_LIMIT);
-        Self { goal, guide, proposal, segments: None, tree_limit, seed }
+        Self { goal, guide, proposal, segments: None, strata: Vec::new(), tree_limit, seed }
     }
 
     /// Whether it steers draws into regions that ordinary runs hardly ever reach.
     pub fn leaps(&self) -> bool {
-        self.proposal.gain() >= FAR_LEAP
+        self.proposal.gain() >= FAR_LEAP || !self.strata.is_empty()
     }
 
     /// The effort of the largest tree; by then a sound guide has shown its worth.
     pub fn tree_limit(&self) -> u64 {
         self.tree_limit
+    }
+
+    /// Grows trees that no estimate has, until they are worth so many hits or took this effort.
+    pub(crate) fn trial(&self, hits: f64, effort: u64, workers: &mut dyn Workers) -> Result<Trees, Halt> {
+        let mut whole = Trees::default();
+        workers.run(self, Self::TRIAL_BATCHES, |trees| {
+            whole.merge(&trees);
+            let is_over = whole.tally.effective_hits() >= hits || whole.effort >= effort;
+            if is_over { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+        })?;
+        Ok(whole)
+    }
+
+    /// Adds one sample of its own stratum to the splitter's trees.
+    fn sample(&self, splitter: &mut Splitter<'_>, system: &mut dyn System) -> Result<(), Fault> {
+        match &self.segments {
+            Some(segments) => segments.sample(splitter, self.tree_limit, system),
+            None => splitter.grow(&splitter.root.clone(), 0.0, self.tree_limit, system, &mut ()).map(drop),
+        }
     }
 }
 
@@ -95,170 +103,35 @@ impl Job for Split {
     type Answer = Trees;
 
     fn run(&self, system: &mut dyn System, batch: u64) -> Result<Trees, Fault> {
-        let mut splitter = Splitter::new(self, derive_seed(self.seed, batch), system)?;
-        let root = splitter.root.clone();
-        while splitter.trees.effort < batch_effort(batch) {
-            match &self.segments {
-                Some(segments) => segments.sample(&mut splitter, self.tree_limit, system)?,
-                None => drop(splitter.grow(&root, 0.0, self.tree_limit, system, &mut ())?),
-            }
+        let (mut rng, mut trees) = (Rng::new(derive_seed(self.seed, batch)), Trees::default());
+        let own = 1.0 - self.strata.iter().map(|(share, _)| share).sum::<f64>();
+        let mut strata = Vec::new();
+        for (share, split) in self.strata.iter().map(|(share, split)| (*share, split)).chain([(own, self)]) {
+            let mut splitter = Splitter::new(split, rng.next_u64(), system)?;
+            splitter.share = share;
+            strata.push((split, splitter, system.steering().propose(BoundProposal::default())));
         }
-        Ok(splitter.trees)
-    }
-}
-
-/// Looks on while a tree grows.
-pub(crate) trait Observer {
-    /// A run is about to make a stride with the log of this weight. It has just been cloned, if `is_new`.
-    #[inline(always)]
-    fn before(
-        &mut self,
-        _path: &Path,
-        _log_weight: f64,
-        _is_new: bool,
-        _system: &mut dyn System,
-    ) -> Result<(), Fault> {
-        Ok(())
-    }
-
-    #[inline(always)]
-    fn after(&mut self, _system: &mut dyn System) {}
-}
-
-impl Observer for () {}
-
-/// A state with clones still to run.
-struct Branching {
-    fork: Fork,
-    /// The log of each one's weight.
-    log_weight: f64,
-    clones: u32,
-}
-
-/// A [`Split`] at work in one system, whose draws it steers.
-pub(crate) struct Splitter<'a> {
-    pub guide: BoundGuide<'a>,
-    pub root: Fork,
-    pub trees: Trees,
-    /// The system's effort at which the present tree is cut back.
-    deadline: u64,
-    /// Only outcomes at these steps count, and no run goes on beyond them.
-    pub steps: Range<u64>,
-    pub rng: Rng,
-    pending: Vec<Branching>,
-}
-
-impl<'a> Splitter<'a> {
-    pub fn new(split: &'a Split, seed: u64, system: &mut dyn System) -> Result<Self, Fault> {
-        let proposal = split.proposal.bind(system.names());
-        system.steering().propose(proposal);
-        let (guide, path) = split.guide.bind(&split.goal, system)?;
-        let (root, trees) = (Fork::at_start(path), Trees::default());
-        Ok(Self {
-            guide,
-            root,
-            trees,
-            deadline: 0,
-            steps: 0..u64::MAX,
-            rng: Rng::new(seed),
-            pending: Vec::new(),
-        })
-    }
-
-    /// Grows one tree, depth first, and adds it to the others as one sample. Returns the weight that hit.
-    pub fn grow(
-        &mut self,
-        root: &Fork,
-        log_weight: f64,
-        max_effort: u64,
-        system: &mut dyn System,
-        observer: &mut impl Observer,
-    ) -> Result<f64, Fault> {
-        let began = system.effort();
-        let [satisfied, undecided] = self.descend(root, log_weight, max_effort, system, observer)?;
-        self.trees.tally.add(satisfied, undecided);
-        self.trees.effort += (system.effort() - began).max(1);
-        Ok(satisfied)
-    }
-
-    /// The weight that hits in one tree, and the weight that is left undecided.
-    pub fn descend(
-        &mut self,
-        root: &Fork,
-        log_weight: f64,
-        max_effort: u64,
-        system: &mut dyn System,
-        observer: &mut impl Observer,
-    ) -> Result<[f64; 2], Fault> {
-        self.deadline = system.effort().saturating_add(max_effort);
-        self.pending.push(Branching { fork: root.clone(), log_weight, clones: 1 });
-        let (mut satisfied, mut undecided, mut pruned) = (0.0, 0.0, false);
-        while let Some(branching) = self.pending.last_mut() {
-            let mut log_weight = branching.log_weight;
-            branching.clones -= 1;
-            if system.effort() >= self.deadline {
-                log_weight += libm::log(f64::from(std::mem::take(&mut branching.clones) + 1));
-                pruned = true;
-            }
-            let mut path = branching.fork.branch(self.rng.next_u64(), system)?;
-            self.pending.pop_if(|branching| branching.clones == 0);
-            let outcome = self.follow(&mut path, &mut log_weight, system, observer)?;
-            match outcome.filter(|_| self.steps.contains(&path.judge.steps())) {
-                Some(Outcome::Hit) => {
-                    self.trees.longest_climb = self.trees.longest_climb.max(path.climb());
-                    satisfied += libm::exp(log_weight);
-                    self.trees.routes.add(libm::exp(log_weight), path.rarest_leap(), true, system);
-                    self.trees.tally.offer_witness(|| system.recipe());
-                }
-                Some(Outcome::Undecided) => undecided += libm::exp(log_weight),
-                Some(Outcome::Miss) | None => {}
-            }
+        while strata.iter().map(|(_, splitter, _)| splitter.trees.effort).sum::<u64>() < batch_effort(batch) {
+            let mut choice = rng.uniform();
+            let is_chosen = |(share, _): &(f64, Self)| {
+                choice -= share;
+                choice < 0.0
+            };
+            let (split, splitter, proposal) =
+                &mut strata[self.strata.iter().position(is_chosen).unwrap_or(self.strata.len())];
+            system.steering().propose(std::mem::take(proposal));
+            split.sample(splitter, system)?;
+            *proposal = system.steering().propose(BoundProposal::default());
         }
-        self.trees.pruned += u64::from(pruned);
-        Ok([satisfied, undecided])
-    }
-
-    /// Follows one run to its outcome, or to `None` if it loses at roulette.
-    fn follow(
-        &mut self,
-        path: &mut Path,
-        log_weight: &mut f64,
-        system: &mut dyn System,
-        observer: &mut impl Observer,
-    ) -> Result<Option<Outcome>, Fault> {
-        observer.before(path, *log_weight, true, system)?;
-        loop {
-            let outcome = path.stride(self.guide.stride, system)?;
-            observer.after(system);
-            let ratio = path.take_ratio();
-            if ratio != 1.0 {
-                *log_weight += libm::log(ratio);
-            }
-            if outcome.is_some() || path.judge.steps() >= self.steps.end {
-                return Ok(outcome);
-            }
-            let excess = *log_weight - self.guide.look(path, system).ideal;
-            if excess < -WINDOW {
-                if self.rng.uniform() >= libm::exp(excess) {
-                    return Ok(None);
-                }
-                *log_weight -= excess;
-            } else if excess > WINDOW && self.pending.len() < MAX_PENDING && system.effort() < self.deadline {
-                let clones = libm::exp(excess).min(MAX_CLONES).round();
-                *log_weight -= libm::log(clones);
-                // This run goes on as the first of them.
-                let fork = Fork::here(path, system)?;
-                self.pending.push(Branching { fork, log_weight: *log_weight, clones: clones as u32 - 1 });
-            }
-            observer.before(path, *log_weight, false, system)?;
-        }
+        strata.iter().for_each(|(_, splitter, _)| trees.merge(&splitter.trees));
+        Ok(trees)
     }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::job::{Local, Workers};
+    use crate::job::Local;
     use crate::query::Property;
     use crate::score::Score;
     use crate::system::machine::{Context, Machine};
@@ -273,14 +146,8 @@ mod tests {
         };
         let levels = (1..8).map(|x| (f64::from(x - 8), f64::from(x) * log_weight_per_step)).collect();
         let guide = Guide::Given { score: Box::new(Score::Distance), levels, start: -6.0 };
-        let split = Split {
-            goal: Goal::new(Property::parse("F x>=8").unwrap().formula),
-            guide,
-            proposal: Proposal::default(),
-            segments: None,
-            tree_limit,
-            seed: 1,
-        };
+        let goal = Goal::new(Property::parse("F x>=8").unwrap().formula);
+        let split = Split { tree_limit, ..Split::new(goal, guide, Proposal::default(), 0, 1) };
         let workers: &mut dyn Workers = &mut Local::new(Machine::new(walk), u64::MAX);
         let mut whole = Trees::default();
         workers.collect(&split, 200..204).unwrap().iter().for_each(|trees| whole.merge(trees));

@@ -1,16 +1,18 @@
-//! Measures the routes that open with a draw whose effect the program does not show.
+//! Measures the routes that open with draws whose effect the program does not show.
 //!
-//! Runs then keep a mark of how rare that draw was, which the score can see. A guided pilot for which only
-//! marked runs count follows the route, and its record teaches the score what the mark is worth.
+//! Runs then keep a mark of how rare such a draw was, which a score can see. A guided pilot for which only
+//! marked runs count follows the route, and its record is the first that a score for those runs learns from.
 
 use serde::{Deserialize, Serialize};
 
+use super::conjunctions::Conjunction;
 use super::genealogy::Genealogy;
 use super::leaps::Leaps;
-use super::pilot::guided::{Focus, GuidedPilot, GuidedRun};
+use super::pilot::guided::{GuidedPilot, GuidedRun};
+use super::probe::is_rare;
 use crate::job::{Halt, Job, Workers};
 use crate::settings::hidden::*;
-use crate::system::steering::{Leap, ROWS, Region};
+use crate::system::steering::{Leap, Region, Stratum};
 use crate::{Fault, System};
 
 /// Runs one of them in each batch.
@@ -26,54 +28,106 @@ impl Job for FocusedPilots {
     }
 }
 
-/// A route that matters, from one depth of its draw on.
+/// What is known of a new stratum.
 pub(super) struct Opening {
-    pub leaps: Vec<Leap>,
-    pub genealogy: Genealogy,
+    pub leaps: Leaps,
+    pub genealogies: Vec<Genealogy>,
+    pub probability: f64,
+}
+
+/// Measures routes beside those of one stratum.
+pub(super) struct Surveyor<'a> {
+    pub leaps: &'a Leaps,
+    /// A guided pilot with that stratum's score.
+    pub like: GuidedPilot,
+    /// The probability of that stratum's routes, and that of all known ones.
+    pub answer: f64,
+    pub whole: f64,
+    /// The marks of all known strata.
+    pub known: Vec<Vec<Leap>>,
+    pub effort: u64,
+}
+
+impl Surveyor<'_> {
+    /// The stratum of a suspect, from the first depth on at which it matters.
+    pub fn suspect(&mut self, suspect: &Leap, workers: &mut dyn Workers) -> Result<Option<Opening>, Halt> {
+        let mut depths = depths(suspect);
+        let inherited: f64 = self.leaps.stratum.marks.iter().map(|mark| self.leaps.chance(mark)).product();
+        depths.retain(|bands| inherited * self.leaps.chance(&bands[0]) >= LEAST_SHARE * self.whole);
+        let with_share = |leaps: &mut Leaps, bands: &[Leap], share: f64| {
+            (1..).zip(bands).for_each(|(place, band)| leaps.add(band.clone(), share / 2f64.powi(place)));
+        };
+        let pilot = |bands: &Vec<Leap>| {
+            let mut leaps = self.within(&bands[..1]);
+            with_share(&mut leaps, bands, RATE);
+            self.pilot(&leaps, SIZE)
+        };
+        let records = self.run(depths.iter().map(pilot).collect(), workers)?;
+        let matters = |(bands, record): &(Vec<Leap>, Genealogy)| {
+            self.matters(record.probability, self.leaps.chance(&bands[0]))
+        };
+        let (depths, genealogies): (Vec<_>, Vec<_>) = depths.into_iter().zip(records).filter(matters).unzip();
+        let Some(widest) = depths.first() else { return Ok(None) };
+        let probability = genealogies.iter().map(|record| record.probability).fold(0.0, f64::max);
+        let mut leaps = self.within(&widest[..1]);
+        for (bands, record) in depths.iter().zip(&genealogies) {
+            with_share(&mut leaps, bands, record.probability / probability);
+        }
+        Ok(Some(Opening { leaps, genealogies, probability }))
+    }
+
+    /// The stratum of a conjunction, unless no pilot can follow its route.
+    pub fn conjunction(
+        &mut self,
+        conjunction: &Conjunction,
+        workers: &mut dyn Workers,
+    ) -> Result<Option<Opening>, Halt> {
+        let Conjunction { marks, rates, tally } = conjunction;
+        let mut leaps = self.within(marks);
+        leaps.pin(rates.clone());
+        let pilot = self.pilot(&leaps, SIZE.max(tally.samples() as f64));
+        let genealogies = self.run(vec![pilot], workers)?;
+        let probability = genealogies[0].probability;
+        Ok((probability > tally.mean() / LEAST_GAIN).then_some(Opening { leaps, genealogies, probability }))
+    }
+
+    /// Whether a route with this `flow`, through draws with this `chance`, is missed without steering them.
+    fn matters(&self, flow: f64, chance: f64) -> bool {
+        let (share, gain) = (flow / self.whole, flow / self.answer / chance);
+        share >= LEAST_SHARE && gain >= LEAST_GAIN && share * gain >= LEAST_VARIANCE
+    }
+
+    /// For the runs that have these marks too, and that no known stratum has a better claim to.
+    fn within(&self, marks: &[Leap]) -> Leaps {
+        let marks = [&self.leaps.stratum.marks, marks].concat();
+        let excluded = self.known.iter().filter(|known| known.len() >= marks.len()).cloned().collect();
+        self.leaps.within(Stratum { marks, excluded })
+    }
+
+    fn pilot(&self, leaps: &Leaps, size: f64) -> GuidedPilot {
+        let marks = leaps.stratum.marks.iter().map(|mark| libm::log(leaps.chance(mark))).enumerate();
+        let new_marks = marks.skip(self.leaps.stratum.marks.len()).collect();
+        let mut pilot = GuidedPilot { size, proposal: leaps.proposal(), new_marks, ..self.like.clone() };
+        pilot.score.features.marks = leaps.stratum.marks.len();
+        pilot
+    }
+
+    fn run(&mut self, pilots: Vec<GuidedPilot>, workers: &mut dyn Workers) -> Result<Vec<Genealogy>, Halt> {
+        let batches = 0..pilots.len() as u64;
+        let runs = workers.collect(&FocusedPilots(pilots), batches)?;
+        self.effort += runs.iter().map(|run| run.effort).sum::<u64>();
+        Ok(runs.into_iter().map(|run| Genealogy { unguided: true, ..run.genealogy }).collect())
+    }
 }
 
 /// The regions that one pilot leaps into, for each pilot that a suspect needs.
 fn depths(suspect: &Leap) -> Vec<Vec<Leap>> {
     let Region::Band { side, depth } = suspect.region else { return vec![vec![suspect.clone()]] };
     let bands = Region::bands(suspect.domain, side, depth).map(|region| Leap { region, ..suspect.clone() });
-    let bands: Vec<_> = bands.filter(super::probe::is_rare).collect();
+    let bands: Vec<_> = bands.filter(is_rare).collect();
     let step = bands.len().div_ceil(MOST_PILOTS).max(2);
     (0..bands.len())
         .step_by(step)
         .map(|first| bands[first..].iter().take(step + 2).cloned().collect())
         .collect()
-}
-
-/// The openings of `suspect`, which gets the next mark, beside an `answer` that knows nothing of them.
-/// `like` is a guided pilot with the present score. Also returns the effort.
-pub(super) fn measure(
-    workers: &mut dyn Workers,
-    suspect: &Leap,
-    leaps: &Leaps,
-    like: &GuidedPilot,
-    answer: f64,
-) -> Result<(Vec<Opening>, u64), Halt> {
-    let (mark, visits) = (leaps.marks.len(), leaps.visits(&suspect.site).max(1.0));
-    let mut pilot = GuidedPilot { size: SIZE, proposal: leaps.proposal(), ..like.clone() };
-    pilot.score.features.marks = mark + 1;
-    pilot.proposal.marks.push(suspect.clone());
-    let chance = |regions: &[Leap]| (visits * regions.iter().map(Leap::probability).sum::<f64>()).min(1.0);
-    let depths = depths(suspect);
-    let focused = |regions: &Vec<Leap>| {
-        let rate = |(place, leap): (i32, &Leap)| (leap.clone(), [RATE / visits / 2f64.powi(place); ROWS]);
-        let mut pilot = pilot.clone();
-        pilot.proposal.rates.retain(|(leap, _)| !regions.contains(leap));
-        pilot.proposal.rates.extend((1..).zip(regions).map(rate));
-        let focus = Focus { mark, rarity: regions[0].least_rarity(), log_chance: libm::log(chance(regions)) };
-        GuidedPilot { focus: Some(focus), ..pilot }
-    };
-    let pilots = FocusedPilots(depths.iter().map(focused).collect());
-    let (mut openings, mut effort) = (Vec::new(), 0);
-    for (run, leaps) in workers.collect(&pilots, 0..depths.len() as u64)?.into_iter().zip(depths) {
-        effort += run.effort;
-        if run.genealogy.probability >= answer * LEAST_SHARE.max(LEAST_GAIN * chance(&leaps)) {
-            openings.push(Opening { leaps, genealogy: Genealogy { unguided: true, ..run.genealogy } });
-        }
-    }
-    Ok((openings, effort))
 }

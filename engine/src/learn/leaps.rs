@@ -14,7 +14,7 @@ use crate::job::{Halt, Workers};
 use crate::query::Goal;
 use crate::settings::leaps::*;
 use crate::settings::probes::{LEAST_GAIN, UNSEEN};
-use crate::system::steering::{AFTER_LEAP, Leap, Proposal, ROWS, Region, Side};
+use crate::system::steering::{AFTER_LEAP, Histograms, Leap, Proposal, ROWS, Region, Side, Stratum};
 use crate::{Recipe, Rng};
 
 /// How far the search for routes that open with one rare draw has gone.
@@ -32,11 +32,14 @@ pub struct Coverage {
     pub steps: Option<u64>,
 }
 
-/// All that is known of a program's leaps.
+/// All that is known of a program's leaps, and of its other draws.
 #[derive(Default)]
 pub(super) struct Leaps {
     rates: BTreeMap<Leap, [f64; ROWS]>,
-    pub marks: Vec<Leap>,
+    /// The least rates of the leaps that work only together, which probes of single draws would drop.
+    pinned: Vec<(Leap, [f64; ROWS])>,
+    pub stratum: Stratum,
+    pub histograms: Histograms,
     /// The tails, by site and side, that the sampler reaches without leaps.
     reached: BTreeSet<(String, Side)>,
     /// Those of the latest probes.
@@ -65,13 +68,36 @@ impl Leaps {
     }
 
     fn proposal_of(&self, mut rates: BTreeMap<Leap, [f64; ROWS]>) -> Proposal {
-        for (neighbour, least) in
-            rates.iter().flat_map(|(leap, rates)| spill(leap, rates)).collect::<Vec<_>>()
-        {
-            let own = rates.entry(neighbour).or_default();
-            *own = std::array::from_fn(|row| own[row].max(least[row]));
+        raise(&mut rates, self.pinned.clone());
+        let spilled = rates.iter().flat_map(|(leap, rates)| spill(leap, rates)).collect();
+        raise(&mut rates, spilled);
+        let stratum = self.stratum.clone();
+        Proposal {
+            rates: rates.into_iter().collect(),
+            histograms: self.histograms.clone(),
+            stratum,
+            blind_depth: 0,
         }
-        Proposal { rates: rates.into_iter().collect(), marks: self.marks.clone(), blind_depth: 0 }
+    }
+
+    /// What to begin with for a stratum of its runs.
+    pub fn within(&self, stratum: Stratum) -> Self {
+        let findings = Findings { visits: self.findings.visits.clone(), ..Findings::default() };
+        Self { rates: self.rates.clone(), pinned: self.pinned.clone(), stratum, findings, ..Self::default() }
+    }
+
+    pub fn pin(&mut self, rates: Vec<(Leap, [f64; ROWS])>) {
+        self.pinned.extend(rates);
+    }
+
+    /// The extremes that have shown no effect, either at once or later.
+    pub fn silent(&self) -> impl Iterator<Item = &Leap> {
+        let is_favoured = |(leap, rates): &(&Leap, &[f64; ROWS])| {
+            rates.iter().any(|rate| *rate >= HIDDEN_GAIN * leap.probability())
+        };
+        let known =
+            self.rates.iter().filter(is_favoured).map(|(leap, _)| leap).chain(&self.findings.suspects);
+        self.findings.discrete.iter().filter(move |leap| !known.clone().any(|known| known.is_like(leap)))
     }
 
     pub fn take_witness(&mut self) -> Option<Recipe> {
@@ -91,16 +117,19 @@ impl Leaps {
         rng: &mut Rng,
     ) -> Result<f64, Halt> {
         let (mut fresh, start) = (0.0, search.guide.start());
-        let mut explored = Vec::new();
+        let (mut explored, mut audited) = (Vec::new(), BTreeSet::new());
         for _ in 0..ROUNDS {
             let depth = Self::depth(start, self.findings.visits.values().sum::<f64>().max(USUAL_DRAWS));
             let proposal = self.proposal_of(self.with_branches(&explored));
             let split = Split::new(search.goal.clone(), search.guide.clone(), proposal, 0, 0);
             let Search { to_the_end, audit, max_effort, .. } = *search;
+            let audit = audit.then(|| audited.clone());
             let probes = Probes { split, depth, to_the_end, audit, max_effort, seed: rng.next_u64() };
             let earlier =
                 std::mem::replace(&mut self.findings, Findings::mean(workers.collect(&probes, 0..BATCHES)?));
             self.findings.witness = self.findings.witness.take().or(earlier.witness);
+            self.findings.suspects.extend(earlier.suspects);
+            audited.append(&mut self.findings.audited);
             self.effort += self.findings.effort;
             self.leave_to_moves(libm::exp(start));
             let (found, site) = self.adopt(libm::exp(start), fresh);
@@ -114,7 +143,7 @@ impl Leaps {
             let branches = self.findings.branches.iter().filter(|branch| is_rare(branch));
             explored
                 .extend(branches.filter(|branch| !explored.contains(*branch)).cloned().collect::<Vec<_>>());
-            if found <= NOTICEABLE * (libm::exp(start) + fresh) && (explored.len() == known || known > 0) {
+            if found <= NOTICEABLE * (libm::exp(start) + fresh) && explored.len() == known {
                 break;
             }
         }
@@ -130,7 +159,7 @@ impl Leaps {
         let Findings { flows, branches, .. } = &mut self.findings;
         let is_reached = |leap: &Leap| {
             matches!(leap.region, Region::Band { side, .. } if self.reached.contains(&(leap.site.clone(), side)))
-                && !branches.iter().any(|branch| branch.is_marked_like(leap))
+                && !branches.iter().any(|branch| branch.is_like(leap))
         };
         let carried: f64 = flows.iter().filter(|((leap, _), _)| is_reached(leap)).map(|(_, flow)| flow).sum();
         flows.retain(|(leap, _), _| carried >= SUFFICIENT * answer || !is_reached(leap));
@@ -173,7 +202,12 @@ impl Leaps {
     /// Adds a leap that takes this share of the answer.
     pub fn add(&mut self, leap: Leap, share: f64) {
         let rate = share / self.visits(&leap.site).max(1.0);
-        self.rates.entry(leap).or_default().iter_mut().for_each(|own| *own = own.max(rate));
+        raise(&mut self.rates, vec![(leap, [rate; ROWS])]);
+    }
+
+    /// About the chance that a run gets this mark.
+    pub fn chance(&self, mark: &Leap) -> f64 {
+        (self.visits(&mark.site).max(1.0) * mark.region.reach(mark.domain)).min(1.0)
     }
 
     /// Sets the rates by the latest findings, given the guide's own answer and what earlier rounds added
@@ -226,6 +260,13 @@ impl Leaps {
         }
         self.rates = rates;
         (fresh, likeliest)
+    }
+}
+
+fn raise(rates: &mut BTreeMap<Leap, [f64; ROWS]>, least: Vec<(Leap, [f64; ROWS])>) {
+    for (leap, least) in least {
+        let own = rates.entry(leap).or_default();
+        *own = std::array::from_fn(|row| own[row].max(least[row]));
     }
 }
 

@@ -4,22 +4,21 @@
 //! as much, provided that the score sees nothing that tells the time. [`Segments`] then apply it all along.
 
 use std::collections::BTreeSet;
-use std::ops::ControlFlow;
 
 use serde::{Deserialize, Serialize};
 
 use super::baseline::Baseline;
 use super::leaps::Leaps;
+use crate::estimate::Split;
 use crate::estimate::path::Path;
 use crate::estimate::segments::Segments;
-use crate::estimate::{Split, Trees};
 use crate::features::{Feature, FeatureSet};
 use crate::job::{Halt, Job, Workers};
 use crate::query::Goal;
 use crate::settings::long_runs::*;
 use crate::settings::samplers::DISCORD;
 use crate::stats::Moments;
-use crate::system::steering::{AFTER_LEAP, Domain};
+use crate::system::steering::{AFTER_LEAP, Domain, Histograms, Proposal};
 use crate::{Fault, System, derive_seed};
 
 /// What is known of whole runs while only their beginnings are learned from.
@@ -69,14 +68,9 @@ impl LongRuns {
         leaps: &Leaps,
         workers: &mut dyn Workers,
     ) -> Result<(Split, f64), Halt> {
-        let (steps, mut trial) = (TRIAL_LENGTH * self.horizon, Trees::default());
+        let steps = TRIAL_LENGTH * self.horizon;
         split.goal.horizon = Some(steps);
-        workers.run(&split, Split::TRIAL_BATCHES, |trees| {
-            trial.merge(&trees);
-            let is_over =
-                trial.tally.effective_hits() >= TRIAL_HITS || trial.effort >= split.tree_limit() / 2;
-            if is_over { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
-        })?;
+        let trial = split.trial(TRIAL_HITS, split.tree_limit() / 2, workers)?;
         let lead = if trial.tally.hits() > 0 { trial.longest_climb.max(WINDOWS[0]) } else { steps };
         let (hits, roots) = (trial.tally.effective_hits(), trial.tally.samples() as f64);
         let hits_per_step = hits / (roots - hits).max(1.0) / steps as f64;
@@ -85,7 +79,7 @@ impl LongRuns {
             ((hits_per_step * run as f64 / HITS_PER_RUN) as u64).clamp(1, (run / length / 4).max(1));
 
         // A trunk makes as many leaps in all as a beginning did.
-        let mut proposal = split.proposal.clone();
+        let mut proposal = Proposal { histograms: Histograms::new(), ..split.proposal.clone() };
         for (_, rates) in proposal.rates.iter_mut().filter(|(leap, _)| leaps.visits(&leap.site) >= 2.0) {
             rates[..AFTER_LEAP].iter_mut().for_each(|rate| *rate *= self.horizon as f64 / run as f64);
         }

@@ -3,11 +3,15 @@
 //! Plain runs (`baseline`) show which features there are. Pilots along everything that moves
 //! (`explore`, `pilot`) find the routes to the goal and record the states on them (`genealogy`). A score
 //! is fitted to the record (`selection`, `fit`), guides further pilots, and is fitted again until it
-//! settles (`learner`). Forced draws (`probe`) show the routes that open with a leap, for which `leaps`
-//! makes a proposal and `hidden` teaches the score. Of `long_runs`, only the beginnings are needed.
+//! settles (`training`). Those pilots also show which ordinary draws lead on (`census`).
+//! Forced draws (`probe`) show the routes that open with a leap, for which `leaps`
+//! makes a proposal. Draws whose effect is `hidden`, or that work only in `conjunctions`, divide the runs into
+//! `strata`, each with its own score. Of `long_runs`, only the beginnings are needed. `learner` leads through it all.
 
 mod advice;
 mod baseline;
+mod census;
+mod conjunctions;
 mod explore;
 mod fit;
 mod genealogy;
@@ -20,14 +24,16 @@ mod pilot;
 mod probe;
 mod score_map;
 mod selection;
+mod strata;
 mod subset;
+mod training;
 
 pub use baseline::{Glance, glance};
 pub use given::split_by_score;
 pub use leaps::Coverage;
 pub use learner::{ATTEMPTS, Exploration, Learned, Learner, Options};
 pub use score_map::{ScoreMap, Span};
-pub use subset::{Effort, PreparedSubset, guess_measure, prepare_subset};
+pub use subset::{Effort, PreparedSubset, guess_measure, pilot_runs, prepare_subset};
 
 use crate::job::wire::Kind;
 
@@ -38,5 +44,6 @@ pub(crate) const JOBS: &[Kind] = &[
     Kind::of::<pilot::guided::GuidedPilot>(),
     Kind::of::<pilot::subset::SubsetPilot>(),
     Kind::of::<probe::Probes>(),
+    Kind::of::<conjunctions::Conjunctions>(),
     Kind::of::<hidden::FocusedPilots>(),
 ];

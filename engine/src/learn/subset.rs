@@ -9,7 +9,7 @@ use crate::job::{Halt, Workers};
 use crate::query::{Arithmetic, Goal, Operator};
 use crate::score::Score;
 use crate::settings::subset::*;
-use crate::settings::subset_pilot::KEPT;
+use crate::settings::subset_pilot::{KEPT, RUNS};
 use crate::{Recipe, Rng};
 
 /// The estimator, and what was seen on the way to it.
@@ -27,6 +27,11 @@ pub enum Effort {
     UpTo(u64),
     /// Only on a program that has no events on its way, and whose plain runs differ in score.
     IfStatic(u64),
+}
+
+/// About how many runs a pilot needs to reach a probability with this log.
+pub fn pilot_runs(log_probability: f64) -> u64 {
+    RUNS as u64 * (log_probability / libm::log(KEPT)).ceil() as u64
 }
 
 /// For a static program whose goal says only what happened: a score made of those of the `variables` that lead

@@ -16,7 +16,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use super::{objects, protect};
 use crate::sys::Global;
 use crate::sys::channel::give_up;
-use crate::sys::machine::PAGE;
+use crate::sys::machine::{LINE, PAGE, differing_lines};
 
 type Page = [u8; PAGE];
 
@@ -31,20 +31,11 @@ const SETTLING_RESTORES: usize = 4;
 /// So few pages are cheaper to copy than to fault in again.
 const FEW_PAGES: usize = 64;
 
-/// From this many warm pages on, only the lines that differ from the root are saved. An interpreter changes
-/// a few counts of references in each of hundreds of pages.
-const SPARSE: usize = 32;
-const LINE: usize = PAGE / u64::BITS as usize;
-
 /// The addresses of the warm pages. A list only grows, and each cooling begins a new one.
 type Order = Rc<RefCell<Vec<Tracked>>>;
 
-/// What an image holds of the pages.
-pub struct Contents {
-    order: Order,
-    /// Each page is a mask of its lines, and then those lines.
-    is_sparse: bool,
-}
+/// Which pages an image holds. Each is a mask of the lines that differ from the root, and then those lines.
+pub struct Contents(Order);
 
 #[derive(Default)]
 pub struct Pages {
@@ -148,24 +139,15 @@ impl Pages {
 
     /// Appends the warm pages, and says which they are.
     pub fn save(&self, image: &mut Vec<u8>) -> Contents {
-        let is_sparse = self.warm.len() >= SPARSE;
-        for (page, at_root) in &self.warm {
-            if is_sparse {
-                page.save_changes(at_root.as_deref().unwrap_or(&ZEROS), image);
-            } else {
-                image.extend_from_slice(page.content());
-            }
-        }
-        Contents { order: self.order.clone(), is_sparse }
+        self.warm
+            .iter()
+            .for_each(|(page, at_root)| page.save_changes(at_root.as_deref().unwrap_or(&ZEROS), image));
+        Contents(self.order.clone())
     }
 
     /// Puts back what `save` appended. Pages that were cold then had their content of the root.
-    pub fn restore(&mut self, image: &[u8], Contents { order, is_sparse }: &Contents) {
-        if *is_sparse {
-            self.restore_lines(image, order)
-        } else {
-            self.restore_whole(image, order)
-        }
+    pub fn restore(&mut self, image: &[u8], Contents(order): &Contents) {
+        self.restore_lines(image, order);
         self.restores_since_cooling += 1;
         if self.restores_since_cooling <= SETTLING_RESTORES {
             self.normal_size = self.warm.len();
@@ -186,22 +168,6 @@ impl Pages {
                 self.warm(page.0);
             }
             page.overwrite_lines(mask, lines);
-        }
-    }
-
-    fn restore_whole(&mut self, image: &[u8], order: &Order) {
-        let (saved, same_order) = (image.as_chunks::<PAGE>().0, Rc::ptr_eq(order, &self.order));
-        let mut in_order = if same_order { saved } else { &[] }.iter();
-        for (page, at_root) in &self.warm {
-            page.overwrite(in_order.next().or(at_root.as_deref()).unwrap_or(&ZEROS));
-        }
-        if !same_order {
-            for (&page, saved) in
-                order.borrow().iter().zip(saved).filter(|(page, saved)| page.content() != *saved)
-            {
-                self.warm(page.0);
-                page.overwrite(saved);
-            }
         }
     }
 
@@ -250,16 +216,12 @@ impl Tracked {
     }
 
     fn save_changes(self, at_root: &Page, image: &mut Vec<u8>) {
-        let (start, mut mask) = (image.len(), 0u64);
+        let mut mask = differing_lines(self.content(), at_root);
         image.extend_from_slice(&mask.to_ne_bytes());
-        let pairs = self.content().as_chunks::<LINE>().0.iter().zip(at_root.as_chunks::<LINE>().0);
-        for (index, (line, old)) in pairs.enumerate() {
-            if line.iter().zip(old).fold(0, |changed, (new, old)| changed | (new ^ old)) != 0 {
-                mask |= 1 << index;
-                image.extend_from_slice(line);
-            }
+        while mask != 0 {
+            image.extend_from_slice(&self.content().as_chunks::<LINE>().0[mask.trailing_zeros() as usize]);
+            mask &= mask - 1;
         }
-        image[start..][..size_of::<u64>()].copy_from_slice(&mask.to_ne_bytes());
     }
 
     fn overwrite_lines(self, mut mask: u64, lines: &[u8]) {

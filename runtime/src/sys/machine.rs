@@ -7,6 +7,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use crate::sys::Pointer;
 
 pub const PAGE: usize = 4096;
+pub const LINE: usize = PAGE / u64::BITS as usize;
 pub const AUDIT_ARCH: u32 = 0xc000_003e;
 /// A system call of our own, which stands for the instruction `rdtsc`.
 pub const SYS_CYCLES: c_long = 0x7fff;
@@ -387,6 +388,28 @@ impl ThreadBlock {
 }
 
 static HAS_FSGSBASE: AtomicBool = AtomicBool::new(false);
+
+/// One bit for each line in which two pages differ.
+pub fn differing_lines(page: &[u8; PAGE], other: &[u8; PAGE]) -> u64 {
+    #[inline(always)]
+    fn compare(page: &[u8; PAGE], other: &[u8; PAGE]) -> u64 {
+        let lines = page.as_chunks::<LINE>().0.iter().zip(other.as_chunks::<LINE>().0);
+        lines.rev().fold(0, |mask, (line, old)| {
+            let halves = line.as_chunks::<32>().0.iter().zip(old.as_chunks::<32>().0);
+            mask << 1 | u64::from(halves.fold(false, |differs, (half, old)| differs | (half != old)))
+        })
+    }
+    #[target_feature(enable = "avx2")]
+    fn compare_widely(page: &[u8; PAGE], other: &[u8; PAGE]) -> u64 {
+        compare(page, other)
+    }
+    // SAFETY: the processor has these instructions.
+    if is_x86_feature_detected!("avx2") {
+        unsafe { compare_widely(page, other) }
+    } else {
+        compare(page, other)
+    }
+}
 
 pub fn detect_features() {
     HAS_FSGSBASE.store(auxiliary(libc::AT_HWCAP2) & 2 != 0, Relaxed);

@@ -38,6 +38,8 @@ const SETUP_EVENTS: u64 = 5_000_000;
 const SETUP_WORK: u64 = 1 << 30;
 /// The effort of going back to a checkpoint, apart from one unit for each thread.
 const RESTORE_EFFORT: u64 = 12;
+/// All that an interpreter does counts this many times, so that an effort stands for a like time.
+const INTERPRETED: u64 = 16;
 
 struct Saved {
     history: History,
@@ -61,6 +63,7 @@ pub struct Worker {
     keeper: Keeper,
     history: History,
     spent: Spent,
+    slowness: u64,
     vitals: Vitals,
     inspector: Inspector,
     /// What is read at hidden steps; `None` if they are passed by.
@@ -94,6 +97,7 @@ impl Worker {
             keeper,
             history: History::default(),
             spent: Spent::default(),
+            slowness: if launch.interpreted { INTERPRETED } else { 1 },
             inspector: Inspector::new(),
             readings: None,
             early: None,
@@ -301,7 +305,7 @@ impl System for Worker {
     }
 
     fn effort(&self) -> u64 {
-        self.spent.events + self.spent.effort
+        (self.spent.events + self.spent.effort) * self.slowness
     }
 
     fn stop_at_hidden_steps(&mut self, readings: Option<Vec<(Variable, Reading)>>) {

@@ -12,6 +12,7 @@ use serde::{Deserialize, Serialize};
 use super::bins::{Allotment, Bin, Grid, allot};
 use crate::estimate::path::{Fork, Path};
 use crate::job::Job;
+use crate::learn::census::{Census, Counter, Pending};
 use crate::learn::genealogy::{Genealogy, Recorder, START};
 use crate::query::{Goal, Outcome};
 use crate::score::learned::{LearnedScore, Scorer};
@@ -28,25 +29,18 @@ pub(in crate::learn) struct GuidedPilot {
     pub goal: Goal,
     pub score: LearnedScore,
     pub proposal: Proposal,
-    pub focus: Option<Focus>,
+    /// For each mark of the stratum that the score knows nothing of, its place and the log of the chance of getting it.
+    pub new_marks: Vec<(usize, f64)>,
     /// How many equally promising ends a generation is to be worth.
     pub size: f64,
     pub max_effort: u64,
     pub seed: u64,
 }
 
-/// Only the runs count whose mark has reached some rarity.
-#[derive(Clone, Copy, Serialize, Deserialize)]
-pub(in crate::learn) struct Focus {
-    pub mark: usize,
-    pub rarity: f64,
-    /// The log of the chance that a run gets that mark.
-    pub log_chance: f64,
-}
-
 #[derive(Serialize, Deserialize)]
 pub(in crate::learn) struct GuidedRun {
     pub genealogy: Genealogy,
+    pub census: Census,
     pub effort: u64,
 }
 
@@ -57,6 +51,7 @@ struct State {
     weight: f64,
     score: f64,
     bin: Bin,
+    pending: Pending,
 }
 
 impl State {
@@ -74,22 +69,33 @@ impl Job for GuidedPilot {
         system.steering().propose(proposal);
         let mut start = Path::new(&self.goal, &self.score.features, None, system)?;
         start.rate(self.score.start, self.score.start, system);
+        system.steering().swap_trail(Some(Vec::new()));
         let began = system.effort();
         let mut population = Population {
             scorer: self.score.scorer(system.names()),
             start: self.score.start,
-            focus: self.focus,
+            new_marks: &self.new_marks,
             grid: Grid::new(&self.score.network),
             stride: self.score.stride(),
             rng: Rng::new(derive_seed(self.seed, batch)),
             recorder: Recorder::new(&self.score.features, &start, system),
+            counter: Counter::default(),
             deadline: began.saturating_add(self.max_effort),
             probability: 0.0,
             system,
         };
-        let (fork, score) =
-            (Fork::at_start(start), self.score.start + self.focus.map_or(0.0, |focus| focus.log_chance));
-        let mut states = vec![State { fork, node: START, weight: 1.0, score, bin: Bin::default() }];
+        let (fork, score) = (
+            Fork::at_start(start),
+            self.score.start + self.new_marks.iter().map(|(_, log)| log).sum::<f64>(),
+        );
+        let mut states = vec![State {
+            fork,
+            node: START,
+            weight: 1.0,
+            score,
+            bin: Bin::default(),
+            pending: Pending::default(),
+        }];
         loop {
             let promise: f64 = states.iter().map(State::promise).sum();
             if !(promise.is_finite() && promise > REMAINDER * population.probability)
@@ -100,10 +106,10 @@ impl Job for GuidedPilot {
             let size = self.size * libm::pow(promise / (promise + population.probability), SHRINKAGE);
             states = population.generation(&states, size.max(4.0))?;
         }
-        let Population { recorder, probability, system, .. } = population;
+        let Population { recorder, counter, probability, system, .. } = population;
         let mut genealogy = recorder.finish(self.size, probability, system);
         genealogy.retain_inputs(|feature| self.score.features.is_needed(feature));
-        Ok(GuidedRun { genealogy, effort: system.effort() - began })
+        Ok(GuidedRun { genealogy, census: counter.finish(system.names()), effort: system.effort() - began })
     }
 }
 
@@ -111,11 +117,12 @@ struct Population<'a> {
     system: &'a mut dyn System,
     scorer: Scorer,
     start: f64,
-    focus: Option<Focus>,
+    new_marks: &'a [(usize, f64)],
     grid: Grid,
     stride: u32,
     rng: Rng,
     recorder: Recorder,
+    counter: Counter,
     /// In the system's effort.
     deadline: u64,
     /// The weight that has hit.
@@ -161,12 +168,12 @@ impl Population<'_> {
             self.recorder.resume(states[place].node, self.system);
             let mut path = states[place].fork.branch(self.rng.next_u64(), self.system)?;
             let (end, ratio) = self.stretch(&mut path, states[place].score)?;
-            let weight = weight * ratio;
+            let flow = lift * weight * libm::exp(states[place].score) / total;
+            let (pending, weight) = (self.count_draws(&states[place], flow, &end, ratio), weight * ratio);
             let promise = match end {
                 End::Decided(outcome) => {
                     self.recorder.end(outcome, self.system);
-                    let weight =
-                        if outcome == Outcome::Hit && self.lacking(&path).is_none() { weight } else { 0.0 };
+                    let weight = if outcome == Outcome::Hit { weight } else { 0.0 };
                     hits += weight;
                     lift * weight / total
                 }
@@ -183,6 +190,7 @@ impl Population<'_> {
                                 weight: weight / chance,
                                 score,
                                 bin: self.grid.bin(&self.scorer.row(path.view(self.system)), score),
+                                pending,
                             });
                         }
                     } else {
@@ -202,9 +210,27 @@ impl Population<'_> {
         Ok(ends)
     }
 
-    /// The focus, if the run does not have its mark.
-    fn lacking(&self, path: &Path) -> Option<Focus> {
-        self.focus.filter(|focus| f64::from(path.view(self.system).marks[focus.mark]) < focus.rarity)
+    /// Counts those of the latest stretch, which left `from`.
+    fn count_draws(&mut self, from: &State, flow: f64, end: &End, ratio: f64) -> Pending {
+        let score = match *end {
+            End::Moved(score) => score,
+            End::Decided(Outcome::Hit) => 0.0,
+            End::Decided(_) => f64::NEG_INFINITY,
+        };
+        let mut trail = self.system.steering().swap_trail(None).unwrap_or_default();
+        let pending = self.counter.add(from.pending, &trail, flow, ratio * libm::exp(score - from.score));
+        trail.clear();
+        self.system.steering().swap_trail(Some(trail));
+        pending
+    }
+
+    /// The log of the chance of getting the new marks that the run does not have yet.
+    fn lacking(&self, path: &Path) -> f64 {
+        self.new_marks
+            .iter()
+            .filter(|(place, _)| path.view(self.system).marks[*place] == 0.0)
+            .map(|(_, log)| log)
+            .sum()
     }
 
     /// How it ended, and its likelihood ratio.
@@ -220,7 +246,7 @@ impl Population<'_> {
             }
             let score = self.scorer.score(path.view(self.system));
             path.rate(score, self.start, self.system);
-            let score = score + self.lacking(path).map_or(0.0, |focus| focus.log_chance);
+            let score = score + self.lacking(path);
             let has_moved = (score - first_score).abs() > STEP || !(1.0 / E..E).contains(&ratio);
             if has_moved || self.recorder.stretch(self.system) >= longest {
                 return Ok((End::Moved(score), ratio));

@@ -25,7 +25,8 @@ pub(super) struct Forcing<'a> {
     fork: Fork,
     earlier: Vec<Forced>,
     index: u64,
-    to_the_end: bool,
+    /// The steps that a forced run makes.
+    sight: u64,
     pub witness: Option<Recipe>,
 }
 
@@ -34,7 +35,7 @@ impl<'a> Forcing<'a> {
     pub fn new(
         sample: &Sample,
         guide: &'a BoundGuide<'a>,
-        to_the_end: bool,
+        sight: u64,
         system: &'a mut dyn System,
     ) -> Result<Option<Self>, Fault> {
         let forced = sample.forced.to_vec();
@@ -59,13 +60,16 @@ impl<'a> Forcing<'a> {
         }
         system.apply(&Change::Force(Vec::new()))?;
         let (fork, earlier) = (Fork::here(&path, system)?, ahead(system));
-        Ok(Some(Self { system, guide, fork, earlier, index: sample.index, to_the_end, witness: None }))
+        Ok(Some(Self { system, guide, fork, earlier, index: sample.index, sight, witness: None }))
     }
 
     pub fn force(&mut self, value: u64) -> Result<Consequence, Fault> {
         let (mut path, mut outcome) = self.step(value)?;
         let mut signature = self.signature(&path);
-        while self.to_the_end && outcome.is_none() {
+        for _ in 1..self.sight {
+            if outcome.is_some() {
+                break;
+            }
             outcome = path.step(self.system)?;
             signature = derive_seed(signature, self.signature(&path));
         }

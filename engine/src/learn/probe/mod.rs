@@ -3,8 +3,9 @@
 //! Some splitting trees are grown, and draws of every site are picked from their early and late states
 //! (`sample`). Each is made again with other values (`forcing`): far out in both tails, between the values
 //! that lead to different events, and with rare remainders (`regions`). The guide says what each value is
-//! worth. For the effects that it cannot see, trees are grown from the most extreme values.
+//! worth. For the effects that it cannot see, trees are grown from the most extreme values (`audit`).
 
+mod audit;
 mod forcing;
 mod regions;
 mod sample;
@@ -17,10 +18,10 @@ use self::forcing::Forcing;
 use self::regions::Regions;
 use self::sample::{Cell, Collector, Sample};
 use crate::estimate::Split;
-use crate::estimate::split::Splitter;
+use crate::estimate::splitter::Splitter;
 use crate::job::Job;
 use crate::settings::probes::*;
-use crate::system::steering::{AFTER_LEAP, Leap, Proposal, Region};
+use crate::system::steering::{AFTER_LEAP, Leap, Region};
 use crate::{Fault, Recipe, Rng, System, derive_seed};
 
 /// Probes once in each batch.
@@ -31,8 +32,8 @@ pub(super) struct Probes {
     pub depth: u32,
     /// A forced run is judged by its outcome, instead of by the guide at its next event.
     pub to_the_end: bool,
-    /// Whether to look for effects that the guide cannot see.
-    pub audit: bool,
+    /// To look for effects that the guide cannot see: the extremes that need no audit.
+    pub audit: Option<BTreeSet<Leap>>,
     pub max_effort: u64,
     pub seed: u64,
 }
@@ -48,7 +49,10 @@ pub(super) struct Findings {
     pub flows: BTreeMap<(Leap, usize), f64>,
     /// Rare regions in which the program does what it does nowhere else.
     pub branches: BTreeSet<Leap>,
-    /// Regions after which runs hit far more often than the guide expects.
+    /// The extremes of the sites whose ordinary values have only a few consequences.
+    pub discrete: BTreeSet<Leap>,
+    /// Extremes that were audited, and those after which runs hit far more often than the guide expects.
+    pub audited: BTreeSet<Leap>,
     pub suspects: BTreeSet<Leap>,
     /// For each site with a few special values that may recur, with a period that was not found: their
     /// flow if it is short.
@@ -71,6 +75,8 @@ impl Findings {
             add(&mut whole.flows, part.flows, count);
             add(&mut whole.riddles, part.riddles, count);
             whole.branches.extend(part.branches);
+            whole.discrete.extend(part.discrete);
+            whole.audited.extend(part.audited);
             whole.suspects.extend(part.suspects);
             part.sites.into_iter().for_each(|(site, forced)| *whole.sites.entry(site).or_default() |= forced);
             whole.witness = whole.witness.or(part.witness);
@@ -91,7 +97,8 @@ impl Job for Probes {
         let mut prober =
             Prober { probes: self, splitter, rng, findings: Findings::default(), leads: Vec::new() };
         prober.force(&cells, system)?;
-        if self.audit {
+        if let Some(audited) = &self.audit {
+            prober.leads.retain(|lead| !audited.iter().any(|known| known.is_like(&lead.leap)));
             prober.audit(system)?;
         }
         Ok(Findings { effort: system.effort() - began, ..prober.findings })
@@ -153,9 +160,8 @@ impl<'a> Prober<'a> {
     fn force(&mut self, cells: &'a [Cell], system: &mut dyn System) -> Result<(), Fault> {
         let deadline = system.effort().saturating_add(self.probes.max_effort);
         let proposal = &self.probes.split.proposal;
-        let marks_only =
-            Proposal { marks: proposal.marks.clone(), ..Proposal::default() }.bind(system.names());
-        system.steering().propose(marks_only);
+        let unsteered = proposal.unsteered().bind(system.names());
+        system.steering().propose(unsteered);
         let mut regions = BTreeMap::new();
         let mut sums = vec![Sums::default(); cells.len()];
         for turn in 0..self.probes.samples() {
@@ -178,7 +184,8 @@ impl<'a> Prober<'a> {
                     Regions::new(cell.domain, known, system.constants(cell.site))
                 });
                 let guide = &self.splitter.guide;
-                let Some(mut forcing) = Forcing::new(sample, guide, self.probes.to_the_end, system)? else {
+                let sight = if self.probes.to_the_end { u64::MAX } else { 1 };
+                let Some(mut forcing) = Forcing::new(sample, guide, sight, system)? else {
                     continue;
                 };
                 let survey = regions.survey(&mut forcing, self.probes.depth, turn, &mut self.rng)?;
@@ -197,7 +204,20 @@ impl<'a> Prober<'a> {
                     }
                 }
                 self.findings.branches.extend(survey.branches.into_iter().map(leap));
-                for leap in survey.extremes.into_iter().map(leap) {
+                self.findings
+                    .discrete
+                    .extend(survey.extremes.iter().copied().filter(|_| survey.is_discrete).map(leap));
+                let is_new = |audited: &BTreeSet<Leap>| audited.iter().all(|known| known.site != site);
+                let mut extremes = survey.extremes;
+                if survey.is_silent
+                    && turn == 0
+                    && is_usual()
+                    && self.probes.audit.as_ref().is_some_and(is_new)
+                    && let Some(mut forcing) = Forcing::new(sample, guide, FAR_SIGHT, system)?
+                {
+                    extremes.extend(regions.late(&mut forcing, self.probes.depth, &mut self.rng)?);
+                }
+                for leap in extremes.into_iter().map(leap) {
                     match self.leads.iter_mut().find(|lead| lead.leap == leap) {
                         Some(lead) => lead.samples.push(sample),
                         None => self.leads.push(Lead { leap, samples: vec![sample] }),
@@ -220,57 +240,6 @@ impl<'a> Prober<'a> {
             *self.findings.visits.entry((site, cell.row)).or_default() += visits;
         }
         Ok(())
-    }
-
-    /// Grows a few trees from each extreme, and suspects those whose trees yield too much.
-    fn audit(&mut self, system: &mut dyn System) -> Result<(), Fault> {
-        let leads = std::mem::take(&mut self.leads);
-        let share = (self.probes.max_effort / (leads.len() * AUDIT_TREES).max(1) as u64).max(1);
-        for Lead { leap, samples } in leads {
-            let mut surprises = 0;
-            for tree in 0..AUDIT_TREES {
-                // The samples come by turn, and within a turn from the late states to the early ones.
-                let sample = samples
-                    [if tree < 2 { tree * (samples.len() - 1) } else { self.rng.below(samples.len()) }];
-                let value = leap.region.value_at(leap.domain, self.rng.uniform(), self.rng.next_u64());
-                let times = if self.surprises(sample, value, share, system)? { CONFIRMATIONS } else { 0 };
-                for _ in 0..times {
-                    surprises += usize::from(self.surprises(sample, value, share, system)?);
-                }
-                if surprises >= SURPRISES {
-                    self.findings.suspects.insert(leap);
-                    break;
-                }
-            }
-        }
-        Ok(())
-    }
-
-    /// Whether a tree that starts with this value yields far more than the guide expects.
-    fn surprises(
-        &mut self,
-        sample: &Sample,
-        value: u64,
-        effort: u64,
-        system: &mut dyn System,
-    ) -> Result<bool, Fault> {
-        let marks = self.probes.split.proposal.marks.clone();
-        let marks_only = Proposal { marks, ..Proposal::default() }.bind(system.names());
-        system.steering().propose(marks_only);
-        let forcing = Forcing::new(sample, &self.splitter.guide, false, system)?;
-        let Some((fork, outlook)) = forcing.map(|mut forcing| forcing.fork(value)).transpose()?.flatten()
-        else {
-            return Ok(false);
-        };
-        let proposal = self.probes.split.proposal.bind(system.names());
-        system.steering().propose(proposal);
-        let effort = effort
-            .max(AUDIT_EFFORT * self.splitter.trees.effort / self.splitter.trees.tally.hits().max(HITS));
-        let trees = std::mem::take(&mut self.splitter.trees);
-        let found =
-            self.splitter.grow(&fork, outlook.ideal, effort.min(self.probes.max_effort), system, &mut ())?;
-        self.splitter.trees = trees;
-        Ok(found >= SURPRISE * libm::exp(outlook.ideal + outlook.score))
     }
 }
 

@@ -15,8 +15,12 @@ pub(super) struct Survey {
     /// The chance of a hit after an ordinary value, and after one from each region.
     pub usual: f64,
     pub chances: Vec<(Region, f64)>,
-    /// Those with a consequence that ordinary values do not have, where these have only a few.
+    /// Ordinary values have only a few consequences.
+    pub is_discrete: bool,
+    /// If so, the regions with another.
     pub branches: Vec<Region>,
+    /// No value has a consequence that another lacks.
+    pub is_silent: bool,
     /// The deepest band of each tail, and all regions that are no bands.
     pub extremes: Vec<Region>,
     /// The chance of a hit by special values whose period was not found, if that is short.
@@ -65,6 +69,7 @@ impl Regions {
         let grid: Vec<(u64, u64)> = grid.iter().map(|(value, found)| (*value, found.signature)).collect();
         let ordinary: BTreeSet<u64> = grid.iter().map(|(_, signature)| *signature).collect();
         let is_discrete = ordinary.len() < grid.len();
+        survey.is_discrete = is_discrete;
         if is_discrete && turn < THOROUGH_TURNS && domain != Domain::Quantile {
             self.find_residues(forcing, &ordinary, rng)?;
             self.find_slivers(forcing, &grid, depth)?;
@@ -96,7 +101,64 @@ impl Regions {
         for &(value, width) in &self.unexplained {
             survey.riddle += forcing.force(value)?.chance * width as f64 / SHORTEST_UNKNOWN_PERIOD;
         }
+        survey.is_silent = ordinary.len() == 1 && survey.branches.is_empty();
         Ok(survey)
+    }
+
+    /// The rare regions that a far-sighted `forcing` shows, if the values fall into a few classes.
+    pub fn late(
+        &self,
+        forcing: &mut Forcing<'_>,
+        depth: u32,
+        rng: &mut Rng,
+    ) -> Result<BTreeSet<Region>, Fault> {
+        let mut late = Self::new(self.domain, std::iter::empty(), self.constants.clone());
+        let grid: Vec<_> =
+            self.grid(forcing, GRID, rng)?.iter().map(|(value, found)| (*value, found.signature)).collect();
+        let ordinary: BTreeSet<u64> = grid.iter().map(|(_, signature)| *signature).collect();
+        if ordinary.len() > MOST_CLASSES {
+            return Ok(BTreeSet::new());
+        }
+        if self.domain != Domain::Quantile {
+            late.find_residues(forcing, &ordinary, rng)?;
+        }
+        for side in Side::BOTH {
+            if !late.find_tails(forcing, &ordinary, side, depth)? {
+                return Ok(BTreeSet::new());
+            }
+        }
+        if self.domain != Domain::Quantile {
+            late.find_slivers(forcing, &grid, depth)?;
+        }
+        Ok(late.found)
+    }
+
+    /// Bisects the thresholds that lie between one end and the ordinary values, unless there are many.
+    fn find_tails(
+        &mut self,
+        forcing: &mut Forcing<'_>,
+        ordinary: &BTreeSet<u64>,
+        side: Side,
+        depth: u32,
+    ) -> Result<bool, Fault> {
+        let (domain, mut inner) = (self.domain, libm::exp2(-f64::from(depth)));
+        let mut signature =
+            |beyond| forcing.force(domain.value(side, beyond, 0)).map(|found| found.signature);
+        for _ in 0..=MOST_CLASSES {
+            let (own, mut outer) = (signature(inner)?, 10.0 * RARE);
+            if ordinary.contains(&own) || own == signature(outer)? {
+                return Ok(true);
+            }
+            while outer > (1.0 + PRECISION) * inner {
+                let middle = (inner * outer).sqrt();
+                *(if signature(middle)? == own { &mut inner } else { &mut outer }) = middle;
+            }
+            if !self.explains(domain.value(side, inner, 0)) {
+                self.found.insert(Region::tail(domain, side, outer));
+            }
+            inner = outer;
+        }
+        Ok(false)
     }
 
     /// The consequences of ordinary values, in the order of the values.

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::rc::Rc;
 
 use crate::estimate::path::{Fork, Path};
-use crate::estimate::split::Observer;
+use crate::estimate::splitter::Observer;
 use crate::settings::probes::LOOKS_PER_FORK;
 use crate::system::chance::ForcedDraws;
 use crate::system::steering::{Domain, Draw, Leap, ROWS};
@@ -104,7 +104,7 @@ impl Observer for Collector {
     fn before(
         &mut self,
         path: &Path,
-        log_weight: f64,
+        weight: impl FnOnce() -> f64,
         is_new: bool,
         system: &mut dyn System,
     ) -> Result<(), Fault> {
@@ -112,7 +112,7 @@ impl Observer for Collector {
         if self.looks == 0 {
             self.fork = Some(Rc::new(Fork::here(path, system)?));
         }
-        (self.weight, self.chance) = (libm::exp(log_weight), libm::exp(path.score()));
+        (self.weight, self.chance) = (weight(), libm::exp(path.score()));
         let trail = system.steering().swap_trail(None).unwrap_or_default();
         system.steering().swap_trail(Some(trail));
         Ok(())

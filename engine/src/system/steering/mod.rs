@@ -1,18 +1,23 @@
 //! Steers the draws themselves.
 //!
 //! Splitting amplifies what shows between events, and cannot see a route that opens with one rare draw.
-//! So a draw may *leap*: take its value from a rare [`Region`], at a rate that a [`Proposal`] sets. The
-//! run's weight is then multiplied by the likelihood ratio, which keeps every estimate unbiased.
+//! So a draw may *leap*: take its value from a rare [`Region`], at a rate that a [`Proposal`] sets. Other
+//! draws follow a [`Histogram`], which favours the ordinary values that lead on. The run's weight is
+//! multiplied by the likelihood ratio, which keeps every estimate unbiased.
 //!
 //! Steering belongs to the job, not to the run: no checkpoint holds it, and each batch begins without
 //! it. A recipe lists the values that were put in, so a witness replays without it too.
 
+mod histogram;
 mod proposal;
 mod region;
+mod stratum;
 mod tape;
 
-pub use proposal::{AFTER_LEAP, BoundProposal, Leap, MAX_MARKS, Proposal, ROWS};
+pub use histogram::{BINS, Histogram};
+pub use proposal::{AFTER_LEAP, BoundProposal, Histograms, Leap, MAX_PENDING, Proposal, ROWS};
 pub use region::{Domain, Region, Side};
+pub use stratum::{BoundStratum, MAX_EXCLUDED, MAX_MARKS, Marks, Stratum};
 pub use tape::{Move, Point, Scope, Tape};
 
 use crate::{Site, derive_seed};
@@ -46,13 +51,14 @@ pub struct Effect {
     /// Their true probability over the one with which they were drawn.
     pub ratio: f64,
     pub rarest: Option<Leapt>,
-    /// For each mark of the proposal, how rare its rarest draw was.
-    pub marks: [f32; MAX_MARKS],
+    pub marks: Marks,
+    /// For some sites, the ratio of their draws in the latest step that had any; or 0.
+    pub pending: [f32; MAX_PENDING],
 }
 
 impl Default for Effect {
     fn default() -> Self {
-        Self { ratio: 1.0, rarest: None, marks: [0.0; MAX_MARKS] }
+        Self { ratio: 1.0, rarest: None, marks: Marks::default(), pending: [0.0; MAX_PENDING] }
     }
 }
 
@@ -62,7 +68,11 @@ impl Effect {
     pub fn extend(&mut self, later: &Self) {
         self.ratio *= later.ratio;
         later.rarest.into_iter().for_each(|leapt| self.note(leapt));
-        self.marks = std::array::from_fn(|place| self.marks[place].max(later.marks[place]));
+        self.marks.extend(&later.marks);
+        let latest = |place: usize| {
+            if later.pending[place] > 0.0 { later.pending[place] } else { self.pending[place] }
+        };
+        self.pending = std::array::from_fn(latest);
     }
 
     #[inline]
@@ -96,6 +106,11 @@ impl Steering {
         let earlier = std::mem::replace(&mut self.proposal, proposal);
         self.update();
         earlier
+    }
+
+    #[inline]
+    pub fn stratum(&self) -> &BoundStratum {
+        &self.proposal.stratum
     }
 
     /// Chooses the proposal's row for the draws to come.
@@ -137,20 +152,20 @@ impl Steering {
         let mut draw = Draw { value: forced.unwrap_or(natural), row, ratio: self.effect.ratio, ..draw };
         if let Some(table) = self.proposal.table(site, domain) {
             let choice = (derive_seed(noise, 0) >> 11) as f64 / (1u64 << 53) as f64;
-            if let Some(region) = table.choose(row, choice).filter(|_| forced.is_none()) {
-                // The natural value gives the position, so that a small move on a tape stays small.
-                let (side, beyond) = domain.tail(natural);
-                let position = if side == Side::Lower { beyond } else { (1.0 - beyond).next_down() };
-                draw.value = region.value_at(domain, position, noise);
+            if forced.is_none() {
+                draw.value = table.draw(row, natural, choice, noise);
             }
             let (density, rarest) = table.density(row, draw.value);
-            self.effect.ratio /= if forced.is_none() { density } else { 1.0 };
+            let (ratio, pending) =
+                (if forced.is_none() { density.recip() } else { 1.0 }, &mut self.effect.pending[table.slot]);
+            self.effect.ratio *= ratio;
+            *pending = (ratio as f32 * if *pending > 0.0 { *pending } else { 1.0 }).max(f32::MIN_POSITIVE);
             if let Some((region, probability)) = rarest {
                 draw.region = Some(region);
                 self.effect.note(Leapt { site, region, probability });
             }
-            table.mark(draw.value, &mut self.effect.marks);
         }
+        self.proposal.stratum.mark(site, domain, draw.value, &mut self.effect.marks);
         if let Some(trail) = &mut self.trail {
             trail.push(draw);
         }

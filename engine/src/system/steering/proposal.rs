@@ -1,19 +1,24 @@
-//! Proposal distributions: how often the draws of each site leap into which rare regions.
+//! Proposal distributions: how often the draws of each site leap into which rare regions, and how the
+//! others are spread.
+
+use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Domain, Region, Side};
+use super::histogram::Source;
+use super::stratum::BoundStratum;
+use super::{Domain, Histogram, Region, Side, Stratum};
 use crate::{Names, Site};
 
-/// The most marks that a run keeps.
-pub const MAX_MARKS: usize = 4;
+/// The most sites whose latest draws a run tells apart.
+pub const MAX_PENDING: usize = 8;
 
 /// A proposal has one row of rates for each range of the score, and a last for the draws that follow a
 /// leap before the next event.
 pub const ROWS: usize = 13;
 pub const AFTER_LEAP: usize = ROWS - 1;
 
-/// At least the rest of a site's draws stay as they are, so no likelihood ratio exceeds 2.
+/// At least the rest of a site's draws make no leap.
 const MAX_TOTAL_RATE: f64 = 0.5;
 
 /// The draws of one site that fall in one region.
@@ -29,51 +34,40 @@ impl Leap {
         self.region.probability(self.domain)
     }
 
-    /// Whether one mark stands for both.
-    pub fn is_marked_like(&self, other: &Self) -> bool {
+    /// Whether both are the same, but for the depth of a band.
+    pub fn is_like(&self, other: &Self) -> bool {
         let is_alike = match (self.region, other.region) {
             (Region::Band { side: own, .. }, Region::Band { side, .. }) => own == side,
             (own, region) => own == region,
         };
         is_alike && (&self.site, self.domain) == (&other.site, other.domain)
     }
-
-    /// The least mark that its values leave.
-    pub fn least_rarity(&self) -> f64 {
-        let depth = match self.region {
-            Region::Band { depth, .. } => depth.into(),
-            _ => -libm::log2(self.probability()),
-        };
-        depth - f64::from(Region::SHALLOWEST) - 1e-3
-    }
-
-    /// How rare `value` is, in bits beyond the widest band, if it is on this band's side or in this region.
-    #[inline]
-    fn rarity(domain: Domain, region: Region, value: u64) -> f32 {
-        let probability = match (region, domain.tail(value)) {
-            (Region::Band { side, .. }, (own, beyond)) if own == side && beyond < 0.0625 => beyond,
-            (Region::Band { .. }, _) => return 0.0,
-            _ if region.contains(domain, value) => region.probability(domain),
-            _ => return 0.0,
-        };
-        (-libm::log2(probability)).min(domain.depth().into()) as f32 - Region::SHALLOWEST as f32
-    }
 }
+
+/// By site, domain and row.
+pub type Histograms = BTreeMap<(String, Domain, usize), Histogram>;
 
 /// A distribution to draw from in place of the true one. The default changes nothing.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Proposal {
     /// For each row, the share of its site's draws that make the leap.
     pub rates: Vec<(Leap, [f64; ROWS])>,
-    /// Leaps whose effect the program does not show. A run remembers the rarest of each.
-    pub marks: Vec<Leap>,
+    /// For the draws that make no leap. Only splitting keeps the weights that come of many such draws even.
+    pub histograms: Histograms,
+    /// The runs that it is meant for. All others are misses.
+    pub stratum: Stratum,
     /// If above 0, every site also leaps into all its bands down to this depth; less often with each row.
     pub blind_depth: u32,
 }
 
 impl Proposal {
     pub fn is_empty(&self) -> bool {
-        self.rates.is_empty() && self.marks.is_empty() && self.blind_depth == 0
+        self.rates.is_empty() && self.histograms.is_empty() && self.blind_depth == 0
+    }
+
+    /// One that changes no draw, for the same runs.
+    pub fn unsteered(&self) -> Self {
+        Self { stratum: self.stratum.clone(), ..Self::default() }
     }
 
     /// The greatest factor by which it favours a region.
@@ -83,12 +77,18 @@ impl Proposal {
     }
 
     pub fn bind(&self, names: &mut Names) -> BoundProposal {
-        let mut bound = BoundProposal { tables: Vec::new(), blind_depth: self.blind_depth };
+        let mut bound = BoundProposal {
+            tables: Vec::new(),
+            count: 0,
+            stratum: self.stratum.bind(names),
+            blind_depth: self.blind_depth,
+        };
+        for ((site, domain, row), histogram) in &self.histograms {
+            bound.insert(names.sites.intern(site), *domain).sources[*row] =
+                Some(Box::new(Source::new(*histogram)));
+        }
         for (Leap { site, domain, region }, rates) in &self.rates {
             bound.insert(names.sites.intern(site), *domain).add(*region, *rates);
-        }
-        for (place, Leap { site, domain, region }) in self.marks.iter().enumerate() {
-            bound.insert(names.sites.intern(site), *domain).marks.push((place, *region));
         }
         bound.tables.iter_mut().flatten().for_each(Table::limit);
         bound
@@ -100,12 +100,14 @@ impl Proposal {
 pub struct BoundProposal {
     /// By site.
     tables: Vec<Option<Table>>,
+    count: usize,
+    pub(super) stratum: BoundStratum,
     blind_depth: u32,
 }
 
 impl BoundProposal {
     pub(super) fn is_empty(&self) -> bool {
-        self.tables.is_empty() && self.blind_depth == 0
+        self.tables.is_empty() && self.stratum.is_whole() && self.blind_depth == 0
     }
 
     #[inline]
@@ -122,7 +124,10 @@ impl BoundProposal {
         }
         let slot = &mut self.tables[site.index()];
         slot.take_if(|table| table.domain != domain);
-        slot.get_or_insert_with(|| Table::blind(domain, self.blind_depth))
+        slot.get_or_insert_with(|| {
+            self.count += 1;
+            Table { slot: self.count % MAX_PENDING, ..Table::blind(domain, self.blind_depth) }
+        })
     }
 }
 
@@ -133,21 +138,23 @@ struct Entry {
     rates: [f64; ROWS],
 }
 
-/// The leaps of one site.
+/// The proposal for one site.
 #[derive(Debug)]
 pub(super) struct Table {
+    /// Its place among the pending draws, which owes nothing to this worker's numbers for the sites.
+    pub slot: usize,
     domain: Domain,
     entries: Vec<Entry>,
     totals: [f64; ROWS],
     /// No value with more than this probability beyond it is in any region.
     widest: f64,
-    marks: Vec<(usize, Region)>,
+    sources: [Option<Box<Source>>; ROWS],
 }
 
 impl Table {
     fn blind(domain: Domain, depth: u32) -> Self {
-        let mut table =
-            Self { domain, entries: Vec::new(), totals: [0.0; ROWS], widest: 0.0, marks: Vec::new() };
+        let (entries, totals, sources) = Default::default();
+        let mut table = Self { slot: 0, domain, entries, totals, widest: 0.0, sources };
         let bands: Vec<_> =
             Side::BOTH.into_iter().flat_map(|side| Region::bands(domain, side, depth)).collect();
         let total = |row| if row == AFTER_LEAP { MAX_TOTAL_RATE } else { 0.3 / f64::from(1 << (2 * row)) };
@@ -172,23 +179,32 @@ impl Table {
         }
     }
 
-    /// The region to leap into, if any, for a `choice` that is uniform in `[0, 1)`.
+    /// The value that replaces a `natural` one, for a `choice` that is uniform in `[0, 1)`.
     #[inline]
-    pub fn choose(&self, row: usize, mut choice: f64) -> Option<Region> {
-        if choice >= self.totals[row] {
-            return None;
+    pub fn draw(&self, row: usize, natural: u64, mut choice: f64, noise: u64) -> u64 {
+        let total = self.totals[row];
+        if choice >= total {
+            let draw =
+                |source: &Source| source.draw(self.domain, natural, (choice - total) / (1.0 - total), noise);
+            return self.sources[row].as_deref().map_or(natural, draw);
         }
         let chosen = self.entries.iter().find(|entry| {
             choice -= entry.rates[row];
             choice < 0.0
         });
-        chosen.map(|entry| entry.region)
+        // The natural value gives the position, so that a small move on a tape stays small.
+        let (side, beyond) = self.domain.tail(natural);
+        let position = if side == Side::Lower { beyond } else { (1.0 - beyond).next_down() };
+        chosen.map_or(natural, |entry| entry.region.value_at(self.domain, position, noise))
     }
 
     /// How much likelier the proposal makes `value`, and the rarest of its regions that holds it.
     #[inline]
     pub fn density(&self, row: usize, value: u64) -> (f64, Option<(Region, f64)>) {
         let (mut density, mut rarest) = (1.0 - self.totals[row], None);
+        if let Some(source) = &self.sources[row] {
+            density *= source.histogram.density(Histogram::bin(self.domain, value));
+        }
         if self.domain.tail(value).1 <= self.widest {
             for entry in self.entries.iter().filter(|entry| entry.region.contains(self.domain, value)) {
                 density += entry.rates[row] / entry.probability;
@@ -198,12 +214,5 @@ impl Table {
             }
         }
         (density, rarest)
-    }
-
-    #[inline]
-    pub fn mark(&self, value: u64, marks: &mut [f32; MAX_MARKS]) {
-        for &(place, region) in &self.marks {
-            marks[place] = marks[place].max(Leap::rarity(self.domain, region, value));
-        }
     }
 }

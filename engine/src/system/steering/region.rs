@@ -87,6 +87,8 @@ pub enum Region {
     Interval { first: u64, last: u64 },
     /// The integers whose remainders lie from the first to the last.
     Residues { modulus: u64, first: u64, last: u64 },
+    /// The whole tail whose probability is the `f64` with these bits. See [`Self::tail`].
+    Tail { side: Side, bits: u64 },
 }
 
 impl Region {
@@ -100,6 +102,12 @@ impl Region {
         depths.step_by(Self::BAND_DEPTH as usize).map(move |depth| Self::Band { side, depth })
     }
 
+    /// The least tail that has this probability or more.
+    pub fn tail(domain: Domain, side: Side, probability: f64) -> Self {
+        let step = halved(domain.depth());
+        Self::Tail { side, bits: ((probability / step).ceil() * step).to_bits() }
+    }
+
     /// The probabilities beyond a band's values. The last band of an integer reaches the end.
     fn tails(domain: Domain, depth: u32) -> Range<f64> {
         let next = depth + Self::BAND_DEPTH;
@@ -109,7 +117,9 @@ impl Region {
     /// How many integers it has.
     fn count(self, domain: Domain) -> u64 {
         match self {
-            Self::Band { .. } => (self.probability(domain) / halved(domain.depth())) as u64,
+            Self::Band { .. } | Self::Tail { .. } => {
+                (self.probability(domain) / halved(domain.depth())) as u64
+            }
             Self::Interval { first, last } => last - first + 1,
             Self::Residues { modulus, first, last } => {
                 let (cycles, rest) = (domain.max() / modulus, domain.max() % modulus);
@@ -124,8 +134,15 @@ impl Region {
                 let tails = Self::tails(domain, depth);
                 tails.end - tails.start
             }
+            Self::Tail { bits, .. } => f64::from_bits(bits),
             _ => self.count(domain) as f64 * halved(domain.depth()),
         }
+    }
+
+    /// Its probability with, for a band, that of all deeper ones.
+    #[inline]
+    pub fn reach(self, domain: Domain) -> f64 {
+        if let Self::Band { depth, .. } = self { halved(depth) } else { self.probability(domain) }
     }
 
     #[inline]
@@ -134,6 +151,10 @@ impl Region {
             Self::Band { side, depth } => {
                 let (own_side, beyond) = domain.tail(value);
                 own_side == side && Self::tails(domain, depth).contains(&beyond)
+            }
+            Self::Tail { side, bits } => {
+                let (own_side, beyond) = domain.tail(value);
+                own_side == side && beyond < f64::from_bits(bits)
             }
             Self::Interval { first, last } => (first..=last).contains(&value),
             Self::Residues { modulus, first, last } => (first..=last).contains(&(value % modulus)),
@@ -147,6 +168,10 @@ impl Region {
             Self::Band { side, depth } => {
                 let Range { start, end } = Self::tails(domain, depth);
                 domain.value(side, (start + position * (end - start)).min(end.next_down()), noise)
+            }
+            Self::Tail { side, bits } => {
+                let end = f64::from_bits(bits);
+                domain.value(side, (position * end).min(end.next_down()), noise)
             }
             Self::Interval { first, .. } => first + nth(),
             Self::Residues { modulus, first, last } => {
@@ -167,7 +192,8 @@ mod tests {
         let residues = [(100, 0, 0), (100, 40, 60), (7, 6, 6), (2000, 47, 48)]
             .map(|(modulus, first, last)| Region::Residues { modulus, first, last });
         let bands = Side::BOTH.into_iter().flat_map(|side| Region::bands(domain, side, 99));
-        for region in bands.chain(residues).chain([Region::Interval { first: 5, last: 9 }]) {
+        let tails = Side::BOTH.map(|side| Region::tail(domain, side, 0.003));
+        for region in bands.chain(residues).chain(tails).chain([Region::Interval { first: 5, last: 9 }]) {
             let members: Vec<u64> = (0..2048).filter(|&value| region.contains(domain, value)).collect();
             assert_eq!(region.probability(domain), members.len() as f64 / 2048.0, "{region:?}");
             let position = |nth| (nth as f64 + 0.5) / members.len() as f64;

@@ -1,0 +1,168 @@
+//! Looks for the routes that need several rare draws, none of which shows anything alone.
+//!
+//! Plain runs are made with all such draws at their extremes, about once in a run each. If some hit, extremes are
+//! left out for as long as runs still do, and those that remain are made as mild as they can be.
+
+use serde::{Deserialize, Serialize};
+
+use super::probe::is_rare;
+use crate::estimate::Tally;
+use crate::estimate::path::{Fork, Path};
+use crate::features::FeatureSet;
+use crate::job::Job;
+use crate::query::{Goal, Outcome};
+use crate::settings::conjunctions::*;
+use crate::system::steering::{AFTER_LEAP, Leap, Proposal, ROWS, Region};
+use crate::{Fault, Rng, System};
+
+/// An extreme, and how often its site draws in a run.
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
+pub(super) struct Member {
+    pub leap: Leap,
+    pub visits: f64,
+}
+
+impl Member {
+    /// Rates at which a run makes it about once, and often just after another.
+    fn rates(&self) -> (Leap, [f64; ROWS]) {
+        let rate = |row| if row == AFTER_LEAP { RATE } else { self.visits.recip().min(RATE) };
+        (self.leap.clone(), std::array::from_fn(rate))
+    }
+
+    /// The same with the next band, if it has one.
+    fn rates_beyond(&self) -> impl Iterator<Item = (Leap, [f64; ROWS])> {
+        let deeper = self.at_depth(|depth| depth + Region::BAND_DEPTH);
+        [self.rates()].into_iter().chain(deeper.map(|deeper| deeper.rates()))
+    }
+
+    /// `None` if it is no band, or has none of the new depth.
+    fn at_depth(&self, change: impl Fn(u32) -> u32) -> Option<Self> {
+        let Region::Band { side, depth } = self.leap.region else { return None };
+        let region = Region::bands(self.leap.domain, side, change(depth))
+            .last()
+            .filter(|band| *band != self.leap.region)?;
+        Some(Self { leap: Leap { region, ..self.leap.clone() }, ..*self })
+    }
+}
+
+fn rates(members: &[Member]) -> Vec<(Leap, [f64; ROWS])> {
+    members.iter().map(Member::rates).collect()
+}
+
+/// Makes one search.
+#[derive(Serialize, Deserialize)]
+pub(super) struct Conjunctions {
+    pub goal: Goal,
+    pub members: Vec<Member>,
+    pub max_effort: u64,
+    pub seed: u64,
+}
+
+/// Some draws that lead to the goal together.
+#[derive(Serialize, Deserialize)]
+pub(super) struct Conjunction {
+    /// Those that are rare.
+    pub marks: Vec<Leap>,
+    pub rates: Vec<(Leap, [f64; ROWS])>,
+    /// What plain runs gave with those rates.
+    pub tally: Tally,
+}
+
+impl Job for Conjunctions {
+    const KIND: &'static str = "conjunctions";
+    type Answer = Vec<Conjunction>;
+
+    fn run(&self, system: &mut dyn System, _batch: u64) -> Result<Vec<Conjunction>, Fault> {
+        let start = Fork::at_start(Path::new(&self.goal, &FeatureSet::default(), None, system)?);
+        let deadline = system.effort().saturating_add(self.max_effort);
+        let mut search = Search { start, rng: Rng::new(self.seed), deadline, system };
+        let (mut members, mut found) = (self.members.clone(), Vec::new());
+        while members.len() > 1 && search.sample(rates(&members), RUNS, 1)?.hits() > 0 {
+            let Some(mut needed) = search.needed(members.clone())? else { break };
+            // The first draws of a route may serve another too.
+            members.retain(|member| Some(member) != needed.last());
+            search.soften(&mut needed)?;
+            let rates: Vec<_> = needed.iter().flat_map(Member::rates_beyond).collect();
+            let tally = search.sample(rates.clone(), MAX_RUNS, HITS)?;
+            // A part of the band before may lead there too.
+            let mark =
+                |member: Member| member.at_depth(|depth| depth - Region::BAND_DEPTH).unwrap_or(member).leap;
+            let marks: Vec<_> = needed.into_iter().filter(|member| is_rare(&member.leap)).map(mark).collect();
+            found.extend((tally.hits() > 0 && !marks.is_empty()).then_some(Conjunction {
+                marks,
+                rates,
+                tally,
+            }));
+        }
+        Ok(found)
+    }
+}
+
+struct Search<'a> {
+    system: &'a mut dyn System,
+    start: Fork,
+    rng: Rng,
+    /// In the system's effort.
+    deadline: u64,
+}
+
+impl Search<'_> {
+    /// Makes so many runs with these rates, or fewer if so many hit.
+    fn sample(&mut self, rates: Vec<(Leap, [f64; ROWS])>, runs: u64, hits: u64) -> Result<Tally, Fault> {
+        let proposal = Proposal { rates, ..Proposal::default() }.bind(self.system.names());
+        self.system.steering().propose(proposal);
+        let mut tally = Tally::default();
+        while tally.samples() < runs && tally.hits() < hits && self.system.effort() < self.deadline {
+            let (mut path, mut outcome) = (self.start.branch(self.rng.next_u64(), self.system)?, None);
+            while outcome.is_none() {
+                outcome = path.step(self.system)?;
+            }
+            let weight = path.take_ratio().max(f64::MIN_POSITIVE);
+            tally.add(if outcome == Some(Outcome::Hit) { weight } else { 0.0 }, 0.0);
+        }
+        Ok(tally)
+    }
+
+    /// The runs within which these members are sure to bring a few hits; `None` if they seldom do.
+    fn patience(&mut self, members: &[Member]) -> Result<Option<u64>, Fault> {
+        let tally = self.sample(rates(members), MAX_RUNS, HITS)?;
+        Ok((tally.hits() == HITS).then(|| PATIENCE * tally.samples() / HITS))
+    }
+
+    fn hits(&mut self, members: &[Member], runs: u64) -> Result<bool, Fault> {
+        Ok(self.sample(rates(members), runs, WITNESSES)?.hits() == WITNESSES)
+    }
+
+    /// Leaves out ever smaller parts of the `members`, where runs hit without.
+    fn needed(&mut self, mut members: Vec<Member>) -> Result<Option<Vec<Member>>, Fault> {
+        let Some(runs) = self.patience(&members)? else { return Ok(None) };
+        let mut part = members.len();
+        while part > 1 {
+            part = part.div_ceil(2);
+            let mut first = 0;
+            while first < members.len() && part < members.len() {
+                let rest = [&members[..first], &members[(first + part).min(members.len())..]].concat();
+                if self.hits(&rest, runs)? { members = rest } else { first += part }
+            }
+        }
+        Ok(Some(members))
+    }
+
+    /// Moves each member to the widest band with which runs still hit, by bisection.
+    fn soften(&mut self, members: &mut [Member]) -> Result<(), Fault> {
+        for place in 0..members.len() {
+            let (runs, mut widest) = (self.patience(members)?.unwrap_or(MAX_RUNS), Region::SHALLOWEST);
+            while let Region::Band { depth, .. } = members[place].leap.region
+                && depth > widest
+                && let Some(milder) = members[place].at_depth(|depth| widest.midpoint(depth))
+                && let Region::Band { depth: tried, .. } = milder.leap.region
+            {
+                let known = std::mem::replace(&mut members[place], milder);
+                if !self.hits(members, runs)? {
+                    (members[place], widest) = (known, tried + Region::BAND_DEPTH);
+                }
+            }
+        }
+        Ok(())
+    }
+}
