@@ -407,11 +407,13 @@ pub mod conjunctions {
     pub const RUNS: u64 = 128;
     pub const RATE: f64 = 0.25;
     /// So many hits show how often runs hit, within so many runs.
-    pub const HITS: u64 = 8;
-    pub const MAX_RUNS: u64 = 1000;
+    pub const HITS: u64 = 16;
+    pub const MAX_RUNS: u64 = 1500;
     /// A draw is needed if, without it, fewer than so many runs hit in so many times as long as a hit took with it.
     pub const WITNESSES: u64 = 2;
-    pub const PATIENCE: u64 = 8;
+    pub const PATIENCE: u64 = 12;
+    /// The parts of those rates that a sampler gives to the widest band that works, and to the next.
+    pub const PARTS: [f64; 2] = [0.4, 0.2];
 }
 
 pub mod strata {

@@ -29,10 +29,14 @@ impl Member {
         (self.leap.clone(), std::array::from_fn(rate))
     }
 
-    /// The same with the next band, if it has one.
-    fn rates_beyond(&self) -> impl Iterator<Item = (Leap, [f64; ROWS])> {
-        let deeper = self.at_depth(|depth| depth + Region::BAND_DEPTH);
-        [self.rates()].into_iter().chain(deeper.map(|deeper| deeper.rates()))
+    /// Those for a sampler, which needs the next band too, and weights that stay even.
+    fn final_rates(&self) -> impl Iterator<Item = (Leap, [f64; ROWS])> {
+        let bands = [self.clone()].into_iter().chain(self.at_depth(|depth| depth + Region::BAND_DEPTH));
+        bands.zip(PARTS).map(|(member, part)| {
+            let (leap, mut rates) = member.rates();
+            rates[..AFTER_LEAP].iter_mut().for_each(|rate| *rate *= part);
+            (leap, rates)
+        })
     }
 
     /// `None` if it is no band, or has none of the new depth.
@@ -82,7 +86,7 @@ impl Job for Conjunctions {
             // The first draws of a route may serve another too.
             members.retain(|member| Some(member) != needed.last());
             search.soften(&mut needed)?;
-            let rates: Vec<_> = needed.iter().flat_map(Member::rates_beyond).collect();
+            let rates: Vec<_> = needed.iter().flat_map(Member::final_rates).collect();
             let tally = search.sample(rates.clone(), MAX_RUNS, HITS)?;
             // A part of the band before may lead there too.
             let mark =

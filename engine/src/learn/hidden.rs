@@ -11,6 +11,7 @@ use super::leaps::Leaps;
 use super::pilot::guided::{GuidedPilot, GuidedRun};
 use super::probe::is_rare;
 use crate::job::{Halt, Job, Workers};
+use crate::settings::conjunctions::PATIENCE;
 use crate::settings::hidden::*;
 use crate::system::steering::{Leap, Region, Stratum};
 use crate::{Fault, System};
@@ -85,7 +86,7 @@ impl Surveyor<'_> {
         let Conjunction { marks, rates, tally } = conjunction;
         let mut leaps = self.within(marks);
         leaps.pin(rates.clone());
-        let pilot = self.pilot(&leaps, SIZE.max(tally.samples() as f64));
+        let pilot = self.pilot(&leaps, SIZE.max((PATIENCE * tally.samples() / tally.hits()) as f64));
         let genealogies = self.run(vec![pilot], workers)?;
         let probability = genealogies[0].probability;
         Ok((probability > tally.mean() / LEAST_GAIN).then_some(Opening { leaps, genealogies, probability }))

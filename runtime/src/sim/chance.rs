@@ -79,8 +79,14 @@ fn note_early_draw(in_probe: fn()) {
 #[inline(always)]
 fn for_program<T>(draw: impl FnOnce(&mut Gate<'_>) -> T) -> T {
     run::point(LIGHT);
-    hidden::step();
-    progress().draws += 1;
+    let mut borrowed = progress();
+    if !hidden::pass(&mut borrowed) {
+        drop(borrowed);
+        hidden::step();
+        borrowed = progress();
+    }
+    borrowed.draws += 1;
+    drop(borrowed);
     within_run(draw)
 }
 
@@ -146,6 +152,12 @@ pub fn action(site: Pointer, low: f64, high: f64) -> f64 {
 #[inline]
 pub fn pick(count: usize) -> usize {
     if count == 1 { 0 } else { within_run(|gate| gate.pick(context::scheduler, count)) }
+}
+
+/// The same among several, once the set-up is over.
+#[inline(always)]
+pub fn pick_within_run(count: usize) -> usize {
+    through_gate(|gate| gate.pick(context::scheduler, count))
 }
 
 /// What a run's date or process id is made from.

@@ -3,7 +3,7 @@
 use std::cell::Cell;
 
 use super::run::{self, Pause};
-use super::world::progress;
+use super::world::{Progress, progress};
 use crate::memory::frames::Position;
 use crate::sys::Shared;
 
@@ -17,18 +17,25 @@ pub fn stop_from(step: Option<u64>) {
 /// Comes before a draw, or a pick of the scheduler. Recipes count these calls.
 #[inline(always)]
 pub fn step() {
-    let mut progress = progress();
-    progress.hidden_steps += 1;
-    if FIRST_STOP.get().is_some_and(|first| progress.hidden_steps >= first && progress.undisturbed == 0) {
-        drop(progress);
+    if !pass(&mut progress()) {
         stop();
     }
+}
+
+/// Makes the step, unless the program is to pause at it.
+#[inline(always)]
+pub fn pass(progress: &mut Progress) -> bool {
+    let passes =
+        FIRST_STOP.get().is_none_or(|first| progress.hidden_steps + 1 < first || progress.undisturbed > 0);
+    progress.hidden_steps += u64::from(passes);
+    passes
 }
 
 #[inline(never)]
 fn stop() {
     let mut position = Position::default();
     position.note();
+    progress().hidden_steps += 1;
     progress().position = Some(&raw const position);
     run::pause(Pause::Hidden);
     progress().position = None;

@@ -19,7 +19,7 @@ pub(super) struct Survey {
     pub is_discrete: bool,
     /// If so, the regions with another.
     pub branches: Vec<Region>,
-    /// No value has a consequence that another lacks.
+    /// They all have the same.
     pub is_silent: bool,
     /// The deepest band of each tail, and all regions that are no bands.
     pub extremes: Vec<Region>,
@@ -69,7 +69,7 @@ impl Regions {
         let grid: Vec<(u64, u64)> = grid.iter().map(|(value, found)| (*value, found.signature)).collect();
         let ordinary: BTreeSet<u64> = grid.iter().map(|(_, signature)| *signature).collect();
         let is_discrete = ordinary.len() < grid.len();
-        survey.is_discrete = is_discrete;
+        (survey.is_discrete, survey.is_silent) = (is_discrete, ordinary.len() == 1);
         if is_discrete && turn < THOROUGH_TURNS && domain != Domain::Quantile {
             self.find_residues(forcing, &ordinary, rng)?;
             self.find_slivers(forcing, &grid, depth)?;
@@ -101,7 +101,6 @@ impl Regions {
         for &(value, width) in &self.unexplained {
             survey.riddle += forcing.force(value)?.chance * width as f64 / SHORTEST_UNKNOWN_PERIOD;
         }
-        survey.is_silent = ordinary.len() == 1 && survey.branches.is_empty();
         Ok(survey)
     }
 

@@ -91,6 +91,22 @@ impl<'a> Gate<'a> {
         }
         let (uniform, total) = (self.chance.rng.uniform(), weights.iter().sum::<f64>());
         let natural = super::pick(uniform * total, weights, |_| 1.0);
+        if self.is_steered() {
+            return self.steer_choice(site, weights, total, uniform, natural);
+        }
+        self.chance.drawn += 1;
+        natural
+    }
+
+    #[inline(never)]
+    fn steer_choice(
+        &mut self,
+        site: Site,
+        weights: &[f64],
+        total: f64,
+        uniform: f64,
+        natural: usize,
+    ) -> usize {
         // To steering, the outcomes lie from the rarest up, so that each rare one is in the lower tail.
         let before = |outcome: usize| -> f64 {
             let rarer = weights
@@ -135,6 +151,11 @@ impl<'a> Gate<'a> {
         self.replace(site, domain, || natural, word).map_or(natural, |value| value & domain.max())
     }
 
+    #[inline(always)]
+    fn is_steered(&self) -> bool {
+        self.steering.is_on() || !self.chance.due.is_empty()
+    }
+
     /// Counts a draw, and gives the value that replaces its natural one, if any does.
     #[inline(always)]
     fn replace(
@@ -145,7 +166,7 @@ impl<'a> Gate<'a> {
         noise: u64,
     ) -> Option<u64> {
         self.chance.drawn += 1;
-        if !self.steering.is_on() && self.chance.due.is_empty() {
+        if !self.is_steered() {
             return None;
         }
         let draw = self.steering.is_on().then(|| (site(), natural()));

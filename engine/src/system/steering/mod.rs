@@ -20,6 +20,7 @@ pub use region::{Domain, Region, Side};
 pub use stratum::{BoundStratum, MAX_EXCLUDED, MAX_MARKS, Marks, Stratum};
 pub use tape::{Move, Point, Scope, Tape};
 
+use self::proposal::Density;
 use crate::{Site, derive_seed};
 
 /// One draw, as the trail lists it.
@@ -52,7 +53,7 @@ pub struct Effect {
     pub ratio: f64,
     pub rarest: Option<Leapt>,
     pub marks: Marks,
-    /// For some sites, the ratio of their draws in the latest step that had any; or 0.
+    /// For some sites, the ratio that histograms gave their draws in the latest step that had any; or 0.
     pub pending: [f32; MAX_PENDING],
 }
 
@@ -155,11 +156,13 @@ impl Steering {
             if forced.is_none() {
                 draw.value = table.draw(row, natural, choice, noise);
             }
-            let (density, rarest) = table.density(row, draw.value);
-            let (ratio, pending) =
-                (if forced.is_none() { density.recip() } else { 1.0 }, &mut self.effect.pending[table.slot]);
-            self.effect.ratio *= ratio;
-            *pending = (ratio as f32 * if *pending > 0.0 { *pending } else { 1.0 }).max(f32::MIN_POSITIVE);
+            let Density { whole, ordinary, rarest } = table.density(row, draw.value);
+            if forced.is_none() {
+                let pending = &mut self.effect.pending[table.slot];
+                self.effect.ratio /= whole;
+                *pending =
+                    (if *pending > 0.0 { *pending } else { 1.0 } / ordinary as f32).max(f32::MIN_POSITIVE);
+            }
             if let Some((region, probability)) = rarest {
                 draw.region = Some(region);
                 self.effect.note(Leapt { site, region, probability });

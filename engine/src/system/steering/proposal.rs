@@ -138,6 +138,15 @@ struct Entry {
     rates: [f64; ROWS],
 }
 
+/// How much likelier a proposal makes a value.
+pub(super) struct Density {
+    pub whole: f64,
+    /// Among the draws that make no leap.
+    pub ordinary: f64,
+    /// The rarest of its regions that holds the value, and that region's probability.
+    pub rarest: Option<(Region, f64)>,
+}
+
 /// The proposal for one site.
 #[derive(Debug)]
 pub(super) struct Table {
@@ -198,21 +207,19 @@ impl Table {
         chosen.map_or(natural, |entry| entry.region.value_at(self.domain, position, noise))
     }
 
-    /// How much likelier the proposal makes `value`, and the rarest of its regions that holds it.
     #[inline]
-    pub fn density(&self, row: usize, value: u64) -> (f64, Option<(Region, f64)>) {
-        let (mut density, mut rarest) = (1.0 - self.totals[row], None);
-        if let Some(source) = &self.sources[row] {
-            density *= source.histogram.density(Histogram::bin(self.domain, value));
-        }
+    pub fn density(&self, row: usize, value: u64) -> Density {
+        let of_bin = |source: &Source| source.histogram.density(Histogram::bin(self.domain, value));
+        let ordinary = self.sources[row].as_deref().map_or(1.0, of_bin);
+        let (mut whole, mut rarest) = ((1.0 - self.totals[row]) * ordinary, None);
         if self.domain.tail(value).1 <= self.widest {
             for entry in self.entries.iter().filter(|entry| entry.region.contains(self.domain, value)) {
-                density += entry.rates[row] / entry.probability;
+                whole += entry.rates[row] / entry.probability;
                 if rarest.is_none_or(|(_, probability)| entry.probability < probability) {
                     rarest = Some((entry.region, entry.probability));
                 }
             }
         }
-        (density, rarest)
+        Density { whole, ordinary, rarest }
     }
 }

@@ -141,6 +141,8 @@ pub struct Threads {
     pub ready: Vec<Slot>,
     vacant: Vec<Slot>,
     waiters: QuickMap<usize, Vec<Slot>>,
+    /// An empty list, whose memory the next one takes.
+    spare: Vec<Slot>,
     /// Waiters that have left their objects to run a signal handler, and have not been woken meanwhile.
     absent: Vec<(usize, Slot)>,
     timers: Timers,
@@ -170,6 +172,7 @@ impl Default for Threads {
             ready: vec![MAIN],
             vacant: Vec::new(),
             waiters: QuickMap::default(),
+            spare: Vec::new(),
             absent: Vec::new(),
             timers: Timers::default(),
         }
@@ -183,6 +186,7 @@ impl Clone for Threads {
             ready: self.ready.clone(),
             vacant: self.vacant.clone(),
             waiters: self.waiters.clone(),
+            spare: Vec::new(),
             absent: self.absent.clone(),
             timers: self.timers.clone(),
             ..*self
@@ -191,12 +195,14 @@ impl Clone for Threads {
 
     /// Reuses the vectors, which a derived `clone_from` would not.
     fn clone_from(&mut self, source: &Self) {
-        let Self { current, created, alive, all, ready, vacant, waiters, absent, timers } = source;
+        let Self { current, created, alive, all, ready, vacant, waiters, spare: _, absent, timers } = source;
         (self.current, self.created, self.alive) = (*current, *created, *alive);
         self.all.clone_from(all);
         self.ready.clone_from(ready);
         self.vacant.clone_from(vacant);
-        self.waiters.clone_from(waiters);
+        if !(waiters.is_empty() && self.waiters.is_empty()) {
+            self.waiters.clone_from(waiters);
+        }
         self.absent.clone_from(absent);
         self.timers.copy_from(timers);
     }
@@ -214,6 +220,12 @@ impl Threads {
     #[inline(always)]
     pub fn running(&mut self) -> &mut Thread {
         &mut self.all[self.current as usize]
+    }
+
+    /// Whether the worker's first thread waits for no other to be able to run.
+    #[inline]
+    fn is_standing_by(&self) -> bool {
+        self.all[MAIN as usize].state == State::Waiting(Wait::Turn)
     }
 
     /// The slot that `add` will use.
@@ -322,13 +334,14 @@ impl Threads {
         self.ready.push(slot);
     }
 
+    #[inline(always)]
     fn suspend_current(&mut self, wait: Wait, object: usize, until: Time) {
         let (slot, place) = (self.current, self.running().place);
         remove(&mut self.ready, place, &mut self.all);
         let thread = &mut self.all[slot as usize];
         (thread.state, thread.object, thread.timed_out) = (State::Waiting(wait), object, false);
         if object != 0 {
-            let waiters = self.waiters.entry(object).or_default();
+            let waiters = self.waiters.entry(object).or_insert_with(|| std::mem::take(&mut self.spare));
             thread.place = waiters.len() as u32;
             waiters.push(slot);
         }
@@ -344,7 +357,7 @@ impl Threads {
             let waiters = self.waiters.get_mut(&object).expect("a waiting thread is listed");
             remove(waiters, place, &mut self.all);
             if waiters.is_empty() {
-                self.waiters.remove(&object);
+                self.spare = self.waiters.remove(&object).unwrap_or_default();
             }
         }
         self.timers.cancel(slot);
@@ -363,6 +376,7 @@ impl Threads {
     }
 
     /// Strikes off the first absent waiter that matches, and says whether there was one.
+    #[inline]
     fn strike_off(&mut self, object: usize, slot: Option<Slot>) -> bool {
         let matches =
             |&(awaited, absent): &(usize, Slot)| awaited == object && slot.is_none_or(|it| it == absent);

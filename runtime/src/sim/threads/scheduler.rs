@@ -1,15 +1,16 @@
 //! Picks the next thread uniformly among those that can run, and moves the clock when none can.
 
+use std::cell::RefMut;
 use std::ffi::c_int;
 
-use super::{MAIN, State, Thread, Wait, spaces, spin, stacks, threads};
+use super::{MAIN, Thread, Threads, Wait, spaces, spin, stacks, threads};
 use crate::sim::agenda;
-use crate::sim::chance::pick;
+use crate::sim::chance::{pick, pick_within_run};
 use crate::sim::hidden;
 use crate::sim::run::{self, Pause, TURNS};
 use crate::sim::signals::{self, Handled};
 use crate::sim::time::Time;
-use crate::sim::world::{now, progress};
+use crate::sim::world::{Progress, now, progress};
 use crate::sys::phase::{Stage, stage};
 
 /// Lets any thread that can run have the next turn, this one included.
@@ -21,8 +22,25 @@ pub fn preempt() {
 }
 
 fn preempt_among_several() {
-    if progress().undisturbed == 0 && stage() != Stage::Loading {
-        if spin::holds_up_the_clock() {
+    let (mut progress, threads) = (progress(), threads());
+    if progress.undisturbed > 0 {
+        return;
+    }
+    if stage() == Stage::Running && !spin::holds_up_the_clock(&mut progress, &threads) {
+        run_others(progress, threads);
+        signals::deliver();
+    } else {
+        drop((progress, threads));
+        preempt_unusually();
+    }
+}
+
+/// Outside a run, or in one whose threads hold up the clock.
+#[cold]
+fn preempt_unusually() {
+    if stage() != Stage::Loading {
+        if stage() == Stage::Running || spin::holds_up_the_clock(&mut progress(), &threads()) {
+            spin::note_jump();
             advance_clock();
         }
         dispatch();
@@ -50,21 +68,27 @@ enum Outcome {
 #[inline(always)]
 fn suspend(wait: Wait, object: usize, until: Time) -> Outcome {
     if until <= now() {
-        spin::note_futile_call();
-        if threads().alive > 1 || agenda::next().is_some() {
-            preempt_among_several();
-        }
+        note_futile_wait();
         return Outcome::TimedOut;
     }
     run::leave_setup();
-    let object = key(object);
-    threads().suspend_current(wait, object, until);
-    dispatch();
+    let mut borrowed = threads();
+    let object = spaces::key(borrowed.running().space, object);
+    borrowed.suspend_current(wait, object, until);
+    run_others(progress(), borrowed);
     let Thread { timed_out, signalled, .. } = *threads().running();
     if signalled && let Some(handled) = take_signals(object) {
         return Outcome::Interrupted(handled);
     }
     if timed_out { Outcome::TimedOut } else { Outcome::Woken }
+}
+
+#[inline(never)]
+fn note_futile_wait() {
+    spin::note_futile_call();
+    if threads().alive > 1 || agenda::next().is_some() {
+        preempt_among_several();
+    }
 }
 
 /// `None` unless a signal is all that has ended the wait.
@@ -95,10 +119,11 @@ pub fn wait(wait: Wait, object: usize, until: Time) -> bool {
 /// Waits as a system call does. A signal handler makes it fail with `EINTR`, unless it `restarts` and
 /// the handler allows that. `ECANCELED` tells the caller that its thread has been cancelled.
 pub fn wait_in_call(wait: Wait, object: usize, until: Time, restarts: bool) -> Result<bool, c_int> {
-    if is_cancelled() {
+    let thread = *threads().running();
+    if thread.is_cancelled() {
         return Err(libc::ECANCELED);
     }
-    let outcome = if threads().running().signalled {
+    let outcome = if thread.signalled {
         Outcome::Interrupted(signals::deliver())
     } else {
         suspend(wait, object, until)
@@ -118,14 +143,18 @@ pub fn after(duration: Time) -> Time {
 /// Wakes one of the waiters for `object`, each with the same chance, and says whether there was one.
 #[inline]
 pub fn wake_one(object: usize) -> bool {
-    let object = key(object);
-    let count = threads().waiters(object).len();
-    if count > 0 {
-        let (index, mut threads) = (pick(count), threads());
-        let slot = threads.waiters(object)[index];
-        threads.wake(slot);
-    }
-    count > 0 || threads().strike_off(object, None)
+    let (object, count) = {
+        let mut threads = threads();
+        let object = spaces::key(threads.running().space, object);
+        match threads.waiters(object).len() {
+            0 => return threads.strike_off(object, None),
+            count => (object, count),
+        }
+    };
+    let (index, mut threads) = (pick(count), threads());
+    let slot = threads.waiters(object)[index];
+    threads.wake(slot);
+    true
 }
 
 pub fn wake_all(object: usize) -> usize {
@@ -139,40 +168,79 @@ pub fn wake_all(object: usize) -> usize {
 
 /// Runs other threads until it is this one's turn again.
 pub fn dispatch() {
-    while threads().ready.is_empty() {
-        advance_clock();
+    run_others(progress(), threads());
+}
+
+/// Takes the caller's borrows, since that is much of the cost of a switch.
+#[inline(always)]
+fn run_others(mut progress: RefMut<'static, Progress>, mut threads: RefMut<'static, Threads>) {
+    while threads.ready.is_empty() {
+        if !skip_to_timer(&mut progress, &mut threads) {
+            drop((progress, threads));
+            advance_clock();
+            (progress, threads) = (self::progress(), self::threads());
+        }
     }
-    let count = threads().ready.len();
-    if count > 1 {
-        hidden::step();
+    let count = threads.ready.len();
+    let index = if count == 1 {
+        drop(progress);
+        0
+    } else if stage() == Stage::Running && hidden::pass(&mut progress) {
+        drop(progress);
+        pick_within_run(count)
+    } else {
+        drop((progress, threads));
+        let index = pick_after_pause(count);
+        threads = self::threads();
+        index
+    };
+    let next = threads.ready[index];
+    if next == threads.current {
+        return;
     }
-    let index = pick(count);
-    let next = threads().ready[index];
-    if next != threads().current {
-        super::view::note_switch(next);
-        let mut threads = threads();
-        let (space, save) = (threads.running().space, &raw mut threads.running().stack_pointer);
-        threads.current = next;
-        let thread = threads.running();
-        let (to, context, is_near) = (thread.stack_pointer, thread.context(), thread.space == space);
-        drop(threads);
-        stacks::adopt(context);
-        // SAFETY: a ready thread other than the current one is paused, or has not started.
-        unsafe { if is_near { run::switch(save, to) } else { spaces::switch(save) } };
+    super::view::note_switch(&mut threads, next);
+    let (space, save) = (threads.running().space, &raw mut threads.running().stack_pointer);
+    threads.current = next;
+    let thread = threads.running();
+    let (to, context, is_near) = (thread.stack_pointer, thread.context(), thread.space == space);
+    drop(threads);
+    stacks::adopt(context);
+    // SAFETY: a ready thread other than the current one is paused, or has not started.
+    unsafe { if is_near { run::switch(save, to) } else { spaces::switch(save) } };
+}
+
+#[inline(never)]
+fn pick_after_pause(count: usize) -> usize {
+    hidden::step();
+    pick(count)
+}
+
+/// The run's time at a later moment.
+#[inline(always)]
+fn seconds_at(time: Time, progress: &Progress) -> f64 {
+    (time - progress.origin).seconds().max(progress.seconds)
+}
+
+/// [`advance_clock`] in the usual case, where nothing but a thread's timer comes next. Says whether that holds.
+fn skip_to_timer(progress: &mut Progress, threads: &mut Threads) -> bool {
+    let Some((time, _)) = threads.timers.first() else { return false };
+    let seconds = seconds_at(time, progress);
+    let is_usual = seconds <= TURNS.deadline.get() && agenda::next().is_none() && !threads.is_standing_by();
+    if is_usual {
+        (progress.now, progress.seconds) = (time, seconds);
+        threads.expire(time);
     }
+    is_usual
 }
 
 fn advance_clock() {
-    if threads().all[MAIN as usize].state == State::Waiting(Wait::Turn) {
+    if threads().is_standing_by() {
         return threads().wake(MAIN);
     }
     let first = threads().timers.first();
     let planned = agenda::next();
     let Some(time) = first.map(|(time, _)| time).into_iter().chain(planned).min() else { run::deadlock() };
-    let seconds = {
-        let progress = progress();
-        (time - progress.origin).seconds().max(progress.seconds)
-    };
+    let seconds = seconds_at(time, &progress());
     while seconds > TURNS.deadline.get() {
         run::pause(Pause::Deadline);
     }

@@ -7,12 +7,12 @@
 use std::hash::Hasher;
 use std::ops::Range;
 
-use super::{Wait, scheduler, stacks, threads};
+use super::{Threads, Wait, scheduler, stacks};
 use crate::memory::{PROGRAM, PROGRAM_HEAP, code, objects};
 use crate::sim::agenda;
 use crate::sim::facts::warn;
 use crate::sim::time::Time;
-use crate::sim::world::{PROGRESS, progress};
+use crate::sim::world::{PROGRESS, Progress, progress};
 use crate::sys::hash::QuickHasher;
 use crate::sys::{Pointer, Shared};
 
@@ -99,10 +99,8 @@ pub fn note_access(address: usize, writes: bool) {
 }
 
 /// Counts a scheduling point, and says whether the running threads only wait for a sleeping one.
-#[inline]
-pub fn holds_up_the_clock() -> bool {
-    let (mut progress, threads) = (progress(), threads());
-    let progress = &mut *progress;
+#[inline(always)]
+pub fn holds_up_the_clock(progress: &mut Progress, threads: &Threads) -> bool {
     let spin = &mut progress.spin;
     if spin.since != (progress.events, progress.now) {
         spin.jumps = if spin.since.0 == progress.events { spin.jumps } else { 0 };
@@ -110,16 +108,17 @@ pub fn holds_up_the_clock() -> bool {
     }
     spin.calls = spin.calls.saturating_add(1);
     let limit = u64::from(CALLS >> spin.jumps.min(7)) * threads.ready.len() as u64;
-    if u64::from(spin.calls) < limit || (threads.timers.first().is_none() && agenda::next().is_none()) {
-        return false;
-    }
-    spin.jumps += 1;
+    u64::from(spin.calls) >= limit && (threads.timers.first().is_some() || agenda::next().is_some())
+}
+
+/// The clock is moved on for them.
+pub fn note_jump() {
+    progress().spin.jumps += 1;
     warn(
         "busy-wait",
         "a thread kept running without an event while others slept, so it was taken to be waiting for them \
          and the clock was moved on; if it was doing real work, give that a duration with smc_advance",
     );
-    true
 }
 
 /// Comes before each reading of a clock, and sleeps a little if the thread is waiting for it to move.

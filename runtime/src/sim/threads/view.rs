@@ -2,7 +2,7 @@
 
 use fcssc_engine::system::{Backtrace, Switch};
 
-use super::{Slot, State, Thread, threads};
+use super::{Slot, State, Thread, Threads, threads};
 use crate::memory::objects;
 use crate::sim::context;
 use crate::sys::Global;
@@ -13,16 +13,16 @@ pub static SWITCHES: Global<Option<Vec<Switch>>> = Global::new();
 
 /// The running thread is about to give way to `next`.
 #[inline(always)]
-pub fn note_switch(next: Slot) {
+pub fn note_switch(threads: &mut Threads, next: Slot) {
     #[cold]
-    fn list(next: Slot) {
-        let (site, mut threads) = (context::site(), threads());
+    fn list(threads: &mut Threads, next: Slot) {
+        let site = context::site();
         let (to, from) = (threads.all[next as usize].number, threads.running());
         let switch = Switch { from: from.number, to, preempted: from.state == State::Ready, site };
         SWITCHES.get_mut().iter_mut().for_each(|switches| switches.push(switch));
     }
     if SWITCHES.get().is_some() {
-        list(next);
+        list(threads, next);
     }
 }
 
