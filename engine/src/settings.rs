@@ -348,6 +348,8 @@ pub mod probes {
     pub const UNSEEN: f64 = 1e-4;
     /// A value is worth steering if it multiplies the chance of a hit by this.
     pub const LEAST_GAIN: f64 = 8.0;
+    /// Such a gain is the mean over so many futures: the first number if they agree, and otherwise up to the second.
+    pub const FUTURES: [f64; 2] = [3.0, 24.0];
     /// Up to so many special integers in a row are more likely remainders than the end of a range.
     pub const WIDEST_RIDDLE: u64 = 16;
     pub const SHORTEST_UNKNOWN_PERIOD: f64 = 1e4;

@@ -3,7 +3,7 @@
 
 use serde_json::Value;
 
-use crate::support::{Sandbox, assert_covers, built, example, relative_error, warning_codes};
+use crate::support::{Sandbox, built, example, relative_error, warning_codes};
 
 fn answer(program: &str, property: &str, options: &str) -> Value {
     Sandbox::new().run(program, property).options(&format!("--budget 10min --seed 1 {options}")).json()
@@ -73,6 +73,22 @@ fn a_rare_setting_that_is_never_shown() {
 }
 
 #[test]
+fn a_hidden_setting_beside_a_gradual_route() {
+    assert_finds("bad_serial.c", "F lost>=7", 5.988622e-8);
+}
+
+#[test]
+fn a_hidden_change_at_any_moment() {
+    assert_finds("corrosion.c", "F lost>=7", 5.939388e-8);
+}
+
+#[test]
+fn rare_draws_that_do_nothing_alone() {
+    assert_finds("latent_flaw.c", "F (fire | backlog>=24)", 1.494164e-7);
+    assert_finds("three_guards.c", "F (fire | backlog>=24)", 2.499123e-7);
+}
+
+#[test]
 fn a_future_that_is_drawn_ahead_of_time() {
     assert_finds("clinic.c", "F patients>=20", 1.649267e-8);
 }
@@ -123,7 +139,7 @@ fn a_long_run_is_learned_from_its_beginning() {
 }
 
 #[test]
-fn a_setting_that_is_drawn_once_puts_the_rest_of_a_long_run_in_doubt() {
+fn a_setting_that_is_drawn_once_adds_to_the_rest_of_a_long_run() {
     let sandbox = Sandbox::new();
     let source = "#include <smc_emit.h>
         int main(void) {
@@ -136,13 +152,7 @@ fn a_setting_that_is_drawn_once_puts_the_rest_of_a_long_run_in_doubt() {
     // A good link starts a streak of 7 at each frame with this chance, and a bad one is sure to have one.
     let exact = 20_000.0 * 0.98 * 0.02f64.powi(7) + 1e-7;
     let program = sandbox.write("link.c", source);
-    let result = sandbox
-        .run(&program, "F lost>=7")
-        .options("--json --budget 10min --seed 1 --rel-error 0.25 --method split");
-    let result = result.finish().json();
-    assert_ne!(result["status"], "converged", "{result:#}");
-    assert!(warning_codes(&result).contains(&"untrusted"), "{result:#}");
-    assert_covers(&result, exact);
+    assert_near(&answer(&program, "F lost>=7", "--rel-error 0.09"), exact);
 }
 
 #[test]

@@ -6,12 +6,10 @@
 //! if it survives. None of this changes the expected weight that reaches the goal, so the estimate is
 //! unbiased whatever the guide and the proposal say.
 //!
-//! The roulette is stratified. Each run holds a uniform *ticket* that decides it, and clones divide the unit
-//! interval among them. So of the clones that fall back to where they were split, one goes on, as in RESTART.
-//!
 //! No ideal weight is above 1, so every root is at least a plain run, and sees what plain runs would see
-//! even where the guide is blind. And a tree that outgrows its limit is cut back: from then on one clone,
-//! picked at random, stands for all those of its state. That bounds its cost, and adds no bias either.
+//! even where the guide is blind. And a tree that outgrows its limit is cut back: it splits no more,
+//! and each state with clones still to run gets one, with the weight of all. That bounds its cost,
+//! and as it depends only on the past it adds no bias either.
 
 use std::ops::Range;
 
@@ -21,20 +19,20 @@ use super::{Split, Trees};
 use crate::query::Outcome;
 use crate::{Fault, Rng, System};
 
-/// The logs of the factors by which a weight may lie below and above the ideal.
-const WINDOW: [f64; 2] = [1.5, 1.0];
+/// The log of the factor by which a weight may differ from the ideal.
+const WINDOW: f64 = 1.0;
 /// The most clones of one state, and the most states with clones still to run.
 const MAX_CLONES: f64 = 1e6;
 const MAX_PENDING: usize = 4096;
 
 /// Looks on while a tree grows.
 pub(crate) trait Observer {
-    /// A run is about to make a stride with this weight. It has just been cloned, if `is_new`.
+    /// A run is about to make a stride with the log of this weight. It has just been cloned, if `is_new`.
     #[inline(always)]
     fn before(
         &mut self,
         _path: &Path,
-        _weight: impl FnOnce() -> f64,
+        _log_weight: f64,
         _is_new: bool,
         _system: &mut dyn System,
     ) -> Result<(), Fault> {
@@ -53,28 +51,12 @@ pub(crate) trait Observer {
 
 impl Observer for () {}
 
-/// What a run counts for.
-#[derive(Clone, Copy)]
-struct Stake {
-    log_weight: f64,
-    /// The runs of that weight which it stands for; more than one only in a tree that is cut back.
-    copies: f64,
-    ticket: f64,
-}
-
-impl Stake {
-    fn weight(&self) -> f64 {
-        self.copies * libm::exp(self.log_weight)
-    }
-}
-
-/// A state with clones still to run. The run that came to it went on as the first of them.
+/// A state with clones still to run.
 struct Branching {
     fork: Fork,
-    /// That of each, but for the ticket.
-    stake: Stake,
+    /// The log of each one's weight.
+    log_weight: f64,
     clones: u32,
-    left: u32,
 }
 
 /// A [`Split`] at work in one system, whose draws it steers.
@@ -136,12 +118,19 @@ impl<'a> Splitter<'a> {
         observer: &mut impl Observer,
     ) -> Result<[f64; 2], Fault> {
         self.deadline = system.effort().saturating_add(max_effort);
-        let stake = Stake { log_weight, copies: 1.0, ticket: self.rng.uniform() };
-        let mut next = Some((root.branch(self.rng.next_u64(), system)?, stake));
+        self.pending.push(Branching { fork: root.clone(), log_weight, clones: 1 });
         let (mut satisfied, mut undecided, mut pruned) = (0.0, 0.0, false);
-        while let Some((mut path, mut stake)) = next {
-            let outcome = self.follow(&mut path, &mut stake, system, observer)?;
-            let weight = stake.weight() / self.share;
+        while let Some(branching) = self.pending.last_mut() {
+            let mut log_weight = branching.log_weight;
+            branching.clones -= 1;
+            if system.effort() >= self.deadline {
+                log_weight += libm::log(f64::from(std::mem::take(&mut branching.clones) + 1));
+                pruned = true;
+            }
+            let mut path = branching.fork.branch(self.rng.next_u64(), system)?;
+            self.pending.pop_if(|branching| branching.clones == 0);
+            let outcome = self.follow(&mut path, &mut log_weight, system, observer)?;
+            let weight = libm::exp(log_weight) / self.share;
             match outcome.filter(|_| self.steps.contains(&path.judge.steps())) {
                 Some(Outcome::Hit) => {
                     self.trees.longest_climb = self.trees.longest_climb.max(path.climb());
@@ -155,81 +144,48 @@ impl<'a> Splitter<'a> {
             if observer.has_enough(satisfied) {
                 self.pending.clear();
             }
-            pruned |= !self.pending.is_empty() && system.effort() >= self.deadline;
-            next = self.next_clone(system)?;
         }
         self.trees.pruned += u64::from(pruned);
         Ok([satisfied, undecided])
-    }
-
-    fn next_clone(&mut self, system: &mut dyn System) -> Result<Option<(Path, Stake)>, Fault> {
-        let Some(Branching { fork, stake, clones, left }) = self.pending.last_mut() else { return Ok(None) };
-        let taken = if system.effort() < self.deadline { 1 } else { *left };
-        *left -= taken;
-        let ticket = (f64::from(1 + *left) + f64::from(taken) * self.rng.uniform()) / f64::from(*clones);
-        let stake = Stake { copies: stake.copies * f64::from(taken), ticket, ..*stake };
-        let path = fork.branch(self.rng.next_u64(), system)?;
-        self.pending.pop_if(|branching| branching.left == 0);
-        Ok(Some((path, stake)))
     }
 
     /// Follows one run to its outcome, or to `None` if it loses at roulette.
     fn follow(
         &mut self,
         path: &mut Path,
-        stake: &mut Stake,
+        log_weight: &mut f64,
         system: &mut dyn System,
         observer: &mut impl Observer,
     ) -> Result<Option<Outcome>, Fault> {
-        let mut is_new = true;
+        observer.before(path, *log_weight, true, system)?;
         loop {
-            observer.before(path, || stake.weight(), std::mem::take(&mut is_new), system)?;
             let outcome = path.stride(self.guide.stride, system)?;
             observer.after(system);
             let ratio = path.take_ratio();
             if ratio != 1.0 {
-                stake.log_weight += libm::log(ratio);
+                *log_weight += libm::log(ratio);
             }
             if outcome.is_some() || path.judge.steps() >= self.steps.end {
                 return Ok(outcome);
             }
-            let excess = stake.log_weight - self.guide.look(path, system).ideal;
-            let is_outside = |excess| !(-WINDOW[0]..=WINDOW[1]).contains(&excess);
-            if !is_outside(excess) {
-                continue;
+            let mut excess = *log_weight - self.guide.look(path, system).ideal;
+            if excess.abs() > WINDOW {
+                excess -=
+                    path.pending(|ratio| (ratio < 1.0) == (excess < 0.0)).clamp(-excess.abs(), excess.abs());
             }
-            let excused =
-                path.pending(|ratio| (ratio < 1.0) == (excess < 0.0)).clamp(-excess.abs(), excess.abs());
-            let excess = excess - excused;
-            if is_outside(excess) && excess < 0.0 {
-                (stake.ticket, stake.log_weight) =
-                    (stake.ticket / libm::exp(excess), stake.log_weight - excess);
-                if stake.ticket >= 1.0 {
+            if excess < -WINDOW {
+                if self.rng.uniform() >= libm::exp(excess) {
                     return Ok(None);
                 }
-            } else if is_outside(excess) {
-                self.split(path, stake, libm::exp(excess).min(MAX_CLONES).round(), system)?;
+                *log_weight -= excess;
+            } else if excess > WINDOW && self.pending.len() < MAX_PENDING && system.effort() < self.deadline {
+                let clones = libm::exp(excess).min(MAX_CLONES).round();
+                *log_weight -= libm::log(clones);
+                // This run goes on as the first of them.
+                let fork = Fork::here(path, system)?;
+                self.pending.push(Branching { fork, log_weight: *log_weight, clones: clones as u32 - 1 });
             }
+            observer.before(path, *log_weight, false, system)?;
         }
-    }
-
-    /// The run goes on as the first of so many clones or, if there is no room for the others, as any of them.
-    fn split(
-        &mut self,
-        path: &Path,
-        stake: &mut Stake,
-        clones: f64,
-        system: &mut dyn System,
-    ) -> Result<(), Fault> {
-        (stake.log_weight, stake.ticket) = (stake.log_weight - libm::log(clones), stake.ticket / clones);
-        if self.pending.len() < MAX_PENDING && system.effort() < self.deadline {
-            let (fork, clones) = (Fork::here(path, system)?, clones as u32);
-            self.pending.push(Branching { fork, stake: *stake, clones, left: clones - 1 });
-        } else {
-            let ticket = self.rng.uniform();
-            stake.ticket = if ticket * clones < 1.0 { stake.ticket } else { ticket };
-            stake.copies *= clones;
-        }
-        Ok(())
     }
 }

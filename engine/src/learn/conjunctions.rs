@@ -3,6 +3,8 @@
 //! Plain runs are made with all such draws at their extremes, about once in a run each. If some hit, extremes are
 //! left out for as long as runs still do, and those that remain are made as mild as they can be.
 
+use std::collections::{BTreeMap, BTreeSet};
+
 use serde::{Deserialize, Serialize};
 
 use super::probe::is_rare;
@@ -12,8 +14,8 @@ use crate::features::FeatureSet;
 use crate::job::Job;
 use crate::query::{Goal, Outcome};
 use crate::settings::conjunctions::*;
-use crate::system::steering::{AFTER_LEAP, Leap, Proposal, ROWS, Region};
-use crate::{Fault, Rng, System};
+use crate::system::steering::{AFTER_LEAP, Domain, Draw, Leap, Proposal, ROWS, Region, Side};
+use crate::{Fault, Rng, Site, System};
 
 /// An extreme, and how often its site draws in a run.
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
@@ -58,6 +60,9 @@ fn rates(members: &[Member]) -> Vec<(Leap, [f64; ROWS])> {
 pub(super) struct Conjunctions {
     pub goal: Goal,
     pub members: Vec<Member>,
+    /// All that are known. Any other lies behind some extreme, and becomes a member too.
+    pub sites: Vec<String>,
+    /// That of one conjunction, and about that of all.
     pub max_effort: u64,
     pub seed: u64,
 }
@@ -68,7 +73,7 @@ pub(super) struct Conjunction {
     /// Those that are rare.
     pub marks: Vec<Leap>,
     pub rates: Vec<(Leap, [f64; ROWS])>,
-    /// What plain runs gave with those rates.
+    /// What plain runs gave with those rates. It has no hit if the effort ran out.
     pub tally: Tally,
 }
 
@@ -79,10 +84,19 @@ impl Job for Conjunctions {
     fn run(&self, system: &mut dyn System, _batch: u64) -> Result<Vec<Conjunction>, Fault> {
         let start = Fork::at_start(Path::new(&self.goal, &FeatureSet::default(), None, system)?);
         let deadline = system.effort().saturating_add(self.max_effort);
-        let mut search = Search { start, rng: Rng::new(self.seed), deadline, system };
+        let known = self.sites.iter().map(|site| system.names().sites.intern(site)).collect();
+        let mut search =
+            Search { start, rng: Rng::new(self.seed), known, unknown: BTreeMap::new(), deadline, system };
         let (mut members, mut found) = (self.members.clone(), Vec::new());
-        while members.len() > 1 && search.sample(rates(&members), RUNS, 1)?.hits() > 0 {
-            let Some(mut needed) = search.needed(members.clone())? else { break };
+        while !members.is_empty() && search.system.effort() < deadline {
+            search.deadline = search.system.effort().saturating_add(self.max_effort);
+            let hits = search.sample(rates(&members), RUNS, 1)?.hits();
+            if search.recruit(&mut members) {
+                continue;
+            }
+            let Some(mut needed) = (if hits > 0 { search.needed(members.clone())? } else { None }) else {
+                break;
+            };
             // The first draws of a route may serve another too.
             members.retain(|member| Some(member) != needed.last());
             search.soften(&mut needed)?;
@@ -92,11 +106,7 @@ impl Job for Conjunctions {
             let mark =
                 |member: Member| member.at_depth(|depth| depth - Region::BAND_DEPTH).unwrap_or(member).leap;
             let marks: Vec<_> = needed.into_iter().filter(|member| is_rare(&member.leap)).map(mark).collect();
-            found.extend((tally.hits() > 0 && !marks.is_empty()).then_some(Conjunction {
-                marks,
-                rates,
-                tally,
-            }));
+            found.extend((!marks.is_empty()).then_some(Conjunction { marks, rates, tally }));
         }
         Ok(found)
     }
@@ -106,6 +116,9 @@ struct Search<'a> {
     system: &'a mut dyn System,
     start: Fork,
     rng: Rng,
+    known: BTreeSet<Site>,
+    /// The other sites that have drawn, each with its most draws in one run.
+    unknown: BTreeMap<(Site, Domain), usize>,
     /// In the system's effort.
     deadline: u64,
 }
@@ -115,16 +128,47 @@ impl Search<'_> {
     fn sample(&mut self, rates: Vec<(Leap, [f64; ROWS])>, runs: u64, hits: u64) -> Result<Tally, Fault> {
         let proposal = Proposal { rates, ..Proposal::default() }.bind(self.system.names());
         self.system.steering().propose(proposal);
-        let mut tally = Tally::default();
+        let (mut tally, mut trail) = (Tally::default(), Vec::<Draw>::new());
         while tally.samples() < runs && tally.hits() < hits && self.system.effort() < self.deadline {
             let (mut path, mut outcome) = (self.start.branch(self.rng.next_u64(), self.system)?, None);
+            let mut draws = BTreeMap::new();
             while outcome.is_none() {
+                self.system.steering().swap_trail(Some(trail));
                 outcome = path.step(self.system)?;
+                trail = self.system.steering().swap_trail(None).unwrap_or_default();
+                for draw in trail
+                    .drain(..)
+                    .filter(|draw| draw.domain != Domain::Pick && !self.known.contains(&draw.site))
+                {
+                    let (own, most) = (
+                        draws.entry((draw.site, draw.domain)).or_insert(0),
+                        self.unknown.entry((draw.site, draw.domain)).or_default(),
+                    );
+                    *own += 1;
+                    *most = (*most).max(*own);
+                }
             }
             let weight = path.take_ratio().max(f64::MIN_POSITIVE);
             tally.add(if outcome == Some(Outcome::Hit) { weight } else { 0.0 }, 0.0);
         }
         Ok(tally)
+    }
+
+    /// Adds both extremes of the unknown sites, and says whether there were any.
+    fn recruit(&mut self, members: &mut Vec<Member>) -> bool {
+        let depths = members.iter().map(|member| -libm::log2(member.leap.probability()) as u32);
+        let (depth, count) = (depths.max().unwrap_or(0), members.len());
+        for ((site, domain), draws) in std::mem::take(&mut self.unknown) {
+            self.known.insert(site);
+            for region in Side::BOTH.into_iter().filter_map(|side| Region::bands(domain, side, depth).last())
+            {
+                let site = self.system.names().sites.name(site).to_owned();
+                members.push(Member { leap: Leap { site, domain, region }, visits: draws as f64 });
+            }
+        }
+        // No order may depend on this worker's numbers for the sites.
+        members[count..].sort_by(|a, b| a.leap.cmp(&b.leap));
+        members.len() > count
     }
 
     /// The runs within which these members are sure to bring a few hits; `None` if they seldom do.

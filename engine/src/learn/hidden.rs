@@ -47,6 +47,8 @@ pub(super) struct Surveyor<'a> {
     /// The marks of all known strata.
     pub known: Vec<Vec<Leap>>,
     pub effort: u64,
+    /// The greatest factor by which a suspect has multiplied the chance of a hit.
+    pub gain: f64,
 }
 
 impl Surveyor<'_> {
@@ -64,6 +66,11 @@ impl Surveyor<'_> {
             self.pilot(&leaps, SIZE)
         };
         let records = self.run(depths.iter().map(pilot).collect(), workers)?;
+        let gains = depths
+            .iter()
+            .zip(&records)
+            .map(|(bands, record)| record.probability / self.answer / self.leaps.chance(&bands[0]));
+        self.gain = gains.fold(self.gain, f64::max);
         let matters = |(bands, record): &(Vec<Leap>, Genealogy)| {
             self.matters(record.probability, self.leaps.chance(&bands[0]))
         };

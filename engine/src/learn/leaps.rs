@@ -129,6 +129,7 @@ impl Leaps {
                 std::mem::replace(&mut self.findings, Findings::mean(workers.collect(&probes, 0..BATCHES)?));
             self.findings.witness = self.findings.witness.take().or(earlier.witness);
             self.findings.suspects.extend(earlier.suspects);
+            let has_new_sites = self.findings.sites.keys().any(|site| !earlier.sites.contains_key(site));
             audited.append(&mut self.findings.audited);
             self.effort += self.findings.effort;
             self.leave_to_moves(libm::exp(start));
@@ -143,7 +144,8 @@ impl Leaps {
             let branches = self.findings.branches.iter().filter(|branch| is_rare(branch));
             explored
                 .extend(branches.filter(|branch| !explored.contains(*branch)).cloned().collect::<Vec<_>>());
-            if found <= NOTICEABLE * (libm::exp(start) + fresh) && explored.len() == known {
+            let leads_on = explored.len() > known && (known == 0 || has_new_sites);
+            if found <= NOTICEABLE * (libm::exp(start) + fresh) && !leads_on {
                 break;
             }
         }

@@ -11,7 +11,7 @@ use crate::Rng;
 use crate::estimate::guide::Guide;
 use crate::estimate::{Split, Trees};
 use crate::job::{Halt, Workers};
-use crate::settings::hidden::LEAST_SHARE;
+use crate::settings::hidden::{LEAST_GAIN, LEAST_SHARE};
 use crate::settings::learner::SLIGHT;
 use crate::settings::race::FEWEST_HITS;
 use crate::settings::strata::*;
@@ -25,7 +25,7 @@ pub(super) struct Strata<'a> {
     /// The site of a route that could not be learned.
     pub unsampled: Option<String>,
     /// Some extreme draws do more than a score expected, and not just beyond a threshold.
-    pub have_suspects: bool,
+    pub hide_state: bool,
 }
 
 impl<'a> Strata<'a> {
@@ -36,7 +36,7 @@ impl<'a> Strata<'a> {
         workers: &mut dyn Workers,
         rng: &'a mut Rng,
     ) -> Result<Self, Halt> {
-        let mut strata = Self { course, rng, all: vec![first], unsampled: None, have_suspects: false };
+        let mut strata = Self { course, rng, all: vec![first], unsampled: None, hide_state: false };
         strata.follow_conjunctions(workers)?;
         let mut parent = 0;
         while parent < strata.all.len() {
@@ -78,10 +78,12 @@ impl<'a> Strata<'a> {
         {
             return Ok(());
         }
-        let mut known = self.all.iter().flat_map(|known| &known.leaps.stratum.marks);
-        self.have_suspects |=
-            matches!(suspect.region, Region::Band { .. }) && known.all(|known| known.site != suspect.site);
-        self.open(parent, workers, |surveyor, workers| surveyor.suspect(suspect, workers)).map(drop)
+        let mut gain = 0.0;
+        self.open(parent, workers, |surveyor, workers| {
+            surveyor.suspect(suspect, workers).inspect(|_| gain = surveyor.gain)
+        })?;
+        self.hide_state |= gain >= LEAST_GAIN && matches!(suspect.region, Region::Band { .. });
+        Ok(())
     }
 
     fn follow_conjunctions(&mut self, workers: &mut dyn Workers) -> Result<(), Halt> {
@@ -91,11 +93,19 @@ impl<'a> Strata<'a> {
             .map(|leap| Member { leap: leap.clone(), visits: leaps.visits(&leap.site) })
             .collect();
         let (goal, max_effort) = (self.course.goal.clone(), (*effort).max(LEAST_EFFORT));
-        let search = Conjunctions { goal, members, max_effort, seed: self.rng.next_u64() };
+        let search = Conjunctions {
+            goal,
+            members,
+            sites: leaps.findings.sites.keys().cloned().collect(),
+            max_effort,
+            seed: self.rng.next_u64(),
+        };
         for conjunction in workers.collect(&search, [0])?.remove(0) {
             let (flow, answer, first) = (conjunction.tally.mean(), self.answer(), &mut self.all[0]);
             let chance: f64 = conjunction.marks.iter().map(|mark| first.leaps.chance(mark)).product();
-            if flow < LEAST_SHARE * answer {
+            if conjunction.tally.hits() == 0 {
+                self.give_up(&conjunction.marks, 1.0);
+            } else if flow < LEAST_SHARE * answer {
                 continue;
             } else if chance >= COMMON {
                 first.leaps.pin(conjunction.rates);
@@ -118,8 +128,15 @@ impl<'a> Strata<'a> {
     ) -> Result<bool, Halt> {
         let Trained { score, leaps, answer, .. } = &self.all[parent];
         let like = self.course.guided_pilot(score.clone(), leaps, 0.0, self.rng.next_u64());
-        let mut surveyor =
-            Surveyor { leaps, like, answer: *answer, whole: self.answer(), known: self.marks(), effort: 0 };
+        let mut surveyor = Surveyor {
+            leaps,
+            like,
+            answer: *answer,
+            whole: self.answer(),
+            known: self.marks(),
+            effort: 0,
+            gain: 0.0,
+        };
         let (opening, effort) = (measure(&mut surveyor, workers)?, surveyor.effort);
         let Some(opening) = opening else {
             self.all[parent].effort += effort;

@@ -98,12 +98,14 @@ impl Job for GuidedPilot {
         }];
         loop {
             let promise: f64 = states.iter().map(State::promise).sum();
-            if !(promise.is_finite() && promise > REMAINDER * population.probability)
+            // A score that knows nothing of a mark cannot say what is left of its route.
+            let found = if self.new_marks.is_empty() { population.probability } else { 0.0 };
+            if !(promise.is_finite() && promise > REMAINDER * found)
                 || population.system.effort() >= population.deadline
             {
                 break;
             }
-            let size = self.size * libm::pow(promise / (promise + population.probability), SHRINKAGE);
+            let size = self.size * libm::pow(promise / (promise + found), SHRINKAGE);
             states = population.generation(&states, size.max(4.0))?;
         }
         let Population { recorder, counter, probability, system, .. } = population;

@@ -6,6 +6,7 @@ use super::sample::Sample;
 use crate::estimate::guide::{BoundGuide, Outlook};
 use crate::estimate::path::{Fork, Path};
 use crate::query::Outcome;
+use crate::settings::probes::{FUTURES, LEAST_GAIN};
 use crate::system::chance::Forced;
 use crate::{Change, Fault, Recipe, System, derive_seed};
 
@@ -27,6 +28,8 @@ pub(super) struct Forcing<'a> {
     index: u64,
     /// The steps that a forced run makes.
     sight: u64,
+    /// The chance before the draw.
+    usual: f64,
     pub witness: Option<Recipe>,
 }
 
@@ -60,7 +63,16 @@ impl<'a> Forcing<'a> {
         }
         system.apply(&Change::Force(Vec::new()))?;
         let (fork, earlier) = (Fork::here(&path, system)?, ahead(system));
-        Ok(Some(Self { system, guide, fork, earlier, index: sample.index, sight, witness: None }))
+        Ok(Some(Self {
+            system,
+            guide,
+            fork,
+            earlier,
+            index: sample.index,
+            sight,
+            usual: sample.chance,
+            witness: None,
+        }))
     }
 
     pub fn force(&mut self, value: u64) -> Result<Consequence, Fault> {
@@ -73,15 +85,46 @@ impl<'a> Forcing<'a> {
             outcome = path.step(self.system)?;
             signature = derive_seed(signature, self.signature(&path));
         }
-        let chance = match outcome {
-            None => libm::exp(self.guide.look(&mut path, self.system).score),
+        Ok(Consequence { signature, chance: self.chance(&mut path, outcome) })
+    }
+
+    /// The same; but a great gain may be the luck of the step's later draws, so these are then drawn again.
+    pub fn weigh(&mut self, value: u64) -> Result<Consequence, Fault> {
+        let first = self.force(value)?;
+        if self.sight > 1
+            || first.chance < LEAST_GAIN * self.usual
+            || self.system.chance().drawn() <= self.index
+        {
+            return Ok(first);
+        }
+        self.system.steering().swap_trail(Some(Vec::new()));
+        self.step(value)?;
+        let trail = self.system.steering().swap_trail(None).unwrap_or_default();
+        let past: Vec<Forced> = trail
+            .iter()
+            .filter(|draw| draw.index <= self.index)
+            .map(|draw| (draw.index, draw.value))
+            .collect();
+        let (mut sum, mut futures) = (first.chance, 1.0);
+        while futures < FUTURES[0] || futures < FUTURES[1] && sum < futures * first.chance / 2.0 {
+            let mut path =
+                self.fork.branch(derive_seed(first.chance.to_bits(), futures as u64), self.system)?;
+            self.system.apply(&Change::Force(past.clone()))?;
+            let outcome = path.step(self.system)?;
+            (sum, futures) = (sum + self.chance(&mut path, outcome), futures + 1.0);
+        }
+        Ok(Consequence { chance: sum / futures, ..first })
+    }
+
+    fn chance(&mut self, path: &mut Path, outcome: Option<Outcome>) -> f64 {
+        match outcome {
+            None => libm::exp(self.guide.look(path, self.system).score),
             Some(Outcome::Hit) => {
                 self.witness.get_or_insert_with(|| self.system.recipe());
                 1.0
             }
             Some(Outcome::Miss | Outcome::Undecided) => 0.0,
-        };
-        Ok(Consequence { signature, chance })
+        }
     }
 
     /// The state that the value leads to, unless it ends the run.

@@ -93,7 +93,7 @@ impl Regions {
                 .extend(bands.into_iter().zip(consequences.iter().map(|consequence| consequence.chance)));
         }
         for &region in &self.found {
-            let consequence = forcing.force(region.value_at(domain, rng.uniform(), rng.next_u64()))?;
+            let consequence = forcing.weigh(region.value_at(domain, rng.uniform(), rng.next_u64()))?;
             survey.chances.push((region, consequence.chance));
             survey.branches.extend(is_branch(&consequence).then_some(region));
             survey.extremes.extend(is_branch(&consequence).then_some(region));
@@ -185,7 +185,7 @@ impl Regions {
         rng: &mut Rng,
     ) -> Result<Vec<Consequence>, Fault> {
         let mut force =
-            |band: usize| forcing.force(bands[band].value_at(self.domain, rng.uniform(), rng.next_u64()));
+            |band: usize| forcing.weigh(bands[band].value_at(self.domain, rng.uniform(), rng.next_u64()));
         let Some(last) = bands.len().checked_sub(1) else { return Ok(Vec::new()) };
         let mut consequences = vec![force(0)?; bands.len()];
         consequences[last] = force(last)?;

@@ -104,7 +104,7 @@ impl Observer for Collector {
     fn before(
         &mut self,
         path: &Path,
-        weight: impl FnOnce() -> f64,
+        log_weight: f64,
         is_new: bool,
         system: &mut dyn System,
     ) -> Result<(), Fault> {
@@ -112,7 +112,7 @@ impl Observer for Collector {
         if self.looks == 0 {
             self.fork = Some(Rc::new(Fork::here(path, system)?));
         }
-        (self.weight, self.chance) = (weight(), libm::exp(path.score()));
+        (self.weight, self.chance) = (libm::exp(log_weight), libm::exp(path.score()));
         let trail = system.steering().swap_trail(None).unwrap_or_default();
         system.steering().swap_trail(Some(trail));
         Ok(())
