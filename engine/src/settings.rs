@@ -114,6 +114,8 @@ pub mod guided_pilot {
     pub const KEPT: f64 = 2.0;
     /// The guided pilot ends when what is left promises this small a part of what has hit.
     pub const REMAINDER: f64 = 1e-4;
+    /// With a score that cannot say, its result must also have grown by less than this in the later half of its effort.
+    pub const GROWTH: f64 = 1.2;
     /// Until then, a generation's size goes with this power of the part that is left.
     pub const SHRINKAGE: f64 = 0.25;
 }
@@ -125,6 +127,8 @@ pub mod histograms {
     pub const MAX_GAIN: f64 = 20.0;
     /// A pilot with fewer draws of a site in a row says nothing of them.
     pub const FEWEST_DRAWS: f64 = 40.0;
+    /// Their later effects take more, since all stretches after one draw share the errors of the score.
+    pub const FEWEST_PENDING: f64 = 300.0;
     /// The relative variance that squared gains are taken to have at the least.
     pub const LEAST_NOISE: f64 = 0.1;
     /// Each bin starts with so many usual draws for each unit of noise.
@@ -220,6 +224,8 @@ pub mod learner {
     pub const MAX_SEARCHES: usize = 4;
     /// New leaps with less of the answer than this are left to the proposal alone.
     pub const SLIGHT: f64 = 0.03;
+    /// A stratum with less than this part of the others' probability is not worth a score that has settled.
+    pub const MINOR: f64 = 0.1;
     /// One round of probes gets this part of the effort so far, or the effort of so many plain runs.
     pub const PROBING: u64 = 12;
     pub const PROBING_RUNS: u64 = 10;

@@ -17,6 +17,7 @@ use crate::learn::{
 };
 use crate::query::Goal;
 use crate::score::Score;
+use crate::select::Depth;
 use crate::settings::samplers::*;
 use crate::settings::subset::MAX_GUESSES;
 use crate::system::lens::Lens;
@@ -76,7 +77,10 @@ impl Inquiry {
         let mut learner = self.learner(question, goal, workers)?;
         for attempt in 0..ATTEMPTS {
             let mut found = self.explore(&mut learner, workers, attempt)?;
-            if attempt == 0 && is_lost(&found) && self.look_into_memory(question, goal, workers)? {
+            if attempt == 0
+                && is_lost(&found)
+                && self.look_into_memory(question, goal, workers, Depth::Memory)?
+            {
                 learner = self.learner(question, goal, workers)?;
                 found = self.explore(&mut learner, workers, attempt)?;
             }
@@ -85,7 +89,7 @@ impl Inquiry {
             }
             let is_steep = found.as_ref().is_some_and(is_steep);
             let mut subset = None;
-            if (is_lost(&found) || is_steep && has_measure(goal)) && std::mem::take(&mut may_move) {
+            if (is_lost(&found) || is_steep && has_distance(goal)) && std::mem::take(&mut may_move) {
                 let effort = if is_lost(&found) {
                     subset_effort
                 } else {
@@ -99,7 +103,10 @@ impl Inquiry {
                 return Ok(self.unless_stuck(Ok(sampler)));
             }
             if let Some(found) = found {
-                let learned = self.learn(learner, workers, found)?;
+                let mut learned = self.learn(learner, workers, found)?;
+                if learned.hides_state && self.look_into_memory(question, goal, workers, Depth::Predictors)? {
+                    learned = self.learn_score(question, goal, workers)?.unwrap_or(learned);
+                }
                 let effort = subset_effort.min(learned.effort.max(LEAST_TRIAL));
                 let is_in_doubt = is_steep || learned.coverage.unsampled.is_some();
                 let is_affordable = || pilot_runs(learned.score.start) * run_effort <= effort;
@@ -289,6 +296,7 @@ impl Inquiry {
             self.least = self.least.max(trial.least());
             return Ok(trial.beats(&present).then_some(split));
         }
+        self.look_into_memory(question, &goal, workers, Depth::Predictors)?;
         let split = self.learn_score(question, &goal, workers)?.map(Candidate::from);
         let subset = match question.method {
             Method::Auto => {
@@ -332,9 +340,14 @@ fn static_measure(
     guess_measure(workers, goal, &variables, effort, seed)
 }
 
+/// Whether the monitor's distance tells whole runs apart.
+fn has_distance(goal: &Goal) -> bool {
+    has_measure(goal) || goal.must_last()
+}
+
 /// The property's own measure, if it has one.
 fn subset_score<'a>(goal: &'a Goal, learned: &'a Learned) -> (&'a Goal, Score) {
-    if has_measure(goal) {
+    if has_distance(goal) {
         (goal, Score::Distance)
     } else {
         (&learned.split.goal, Score::Learned(Box::new(learned.score.clone())))

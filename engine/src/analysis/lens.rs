@@ -22,15 +22,16 @@ impl Inquiry {
         Ok(Goal { lens: self.lens.clone(), ..goal.clone() })
     }
 
-    /// For when the program's events lead nowhere. Returns whether its memory shows a way.
+    /// For when the program's events show too little. Returns whether its memory shows more.
     pub fn look_into_memory(
         &mut self,
         question: &Question,
         goal: &Goal,
         workers: &mut dyn Workers,
+        depth: Depth,
     ) -> Result<bool, Halt> {
         if !self.lens.hidden_steps {
-            let selection = select(workers, goal, Depth::Memory, Stream::Selection.seed(question))?;
+            let selection = select(workers, goal, depth, Stream::Selection.seed(question))?;
             if selection.lens.hidden_steps {
                 self.adopt_lens(selection);
                 return Ok(true);

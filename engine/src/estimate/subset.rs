@@ -114,12 +114,14 @@ pub(crate) struct Sample {
 /// Makes whole runs from tapes.
 pub(crate) struct Player {
     start: Path,
+    must_last: bool,
     pub rng: Rng,
 }
 
 impl Player {
     pub fn new(goal: &Goal, score: &Score, seed: u64, system: &mut dyn System) -> Result<Self, Fault> {
-        Ok(Self { start: Path::new(goal, &FeatureSet::default(), Some(score), system)?, rng: Rng::new(seed) })
+        let start = Path::new(goal, &FeatureSet::default(), Some(score), system)?;
+        Ok(Self { start, must_last: goal.must_last(), rng: Rng::new(seed) })
     }
 
     pub fn fresh(&mut self, system: &mut dyn System) -> Result<Sample, Fault> {
@@ -173,10 +175,14 @@ impl Player {
         system.start(seed)?;
         system.steering().swap_tape(Some(Tape::new(from, how, scope, self.rng.next_u64())));
         let (mut path, mut peak, mut decisive) = (self.start.clone(), f64::NEG_INFINITY, 0);
+        let mut earlier = path.judge.monitor().clone();
         let outcome = loop {
-            // A program may show its only value as it ends, when the monitor has no distance left.
-            let is_early = path.judge.steps() < EARLY_EVENTS && path.follows_distance();
-            let earlier = is_early.then(|| path.judge.monitor().clone());
+            // The event that settles a run leaves the monitor no distance. Yet it shows how long the run lasted, or
+            // the program's only value.
+            let may_tell = path.follows_distance() && (self.must_last || path.judge.steps() < EARLY_EVENTS);
+            if may_tell {
+                earlier.clone_from(path.judge.monitor());
+            }
             let Some(outcome) = path.step(system)? else {
                 let score = path.given(system);
                 if score > peak {
@@ -184,11 +190,12 @@ impl Player {
                 }
                 continue;
             };
-            let score = match earlier.filter(|_| path.judge.event().last) {
-                _ if outcome == Outcome::Hit => f64::INFINITY,
-                Some(monitor) => -monitor.distance(path.judge.event(), system.values()),
-                None if path.follows_expression() => path.given(system),
-                None => peak,
+            let event = path.judge.event();
+            let score = match outcome {
+                Outcome::Hit => f64::INFINITY,
+                _ if may_tell && (self.must_last || event.last) => -earlier.distance(event, system.values()),
+                _ if path.follows_expression() => path.given(system),
+                _ => peak,
             };
             if score > peak {
                 (peak, decisive) = (score, system.chance().drawn());

@@ -180,6 +180,9 @@ impl Bins {
 
     /// The log of what it gains while it is pending.
     fn delayed(&self) -> Option<[f64; BINS]> {
+        if Sums::total(&self.own).count() < FEWEST_PENDING {
+            return None;
+        }
         let all = Sums::total(&self.later);
         let (usual, noise) = (all.means()[0], all.changes / all.squared_weights);
         let excess = |bin: &Sums| bin.gains[0] - usual * bin.weights;

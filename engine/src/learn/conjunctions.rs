@@ -14,6 +14,8 @@ use crate::features::FeatureSet;
 use crate::job::Job;
 use crate::query::{Goal, Outcome};
 use crate::settings::conjunctions::*;
+use crate::settings::leaps::HIDDEN_GAIN;
+use crate::settings::probes::RARE;
 use crate::system::steering::{AFTER_LEAP, Domain, Draw, Leap, Proposal, ROWS, Region, Side};
 use crate::{Fault, Rng, Site, System};
 
@@ -41,6 +43,11 @@ impl Member {
         })
     }
 
+    /// The deepest band that ordinary runs still reach.
+    fn mild(&self) -> Option<Self> {
+        self.at_depth(|_| -libm::log2(RARE) as u32)
+    }
+
     /// `None` if it is no band, or has none of the new depth.
     fn at_depth(&self, change: impl Fn(u32) -> u32) -> Option<Self> {
         let Region::Band { side, depth } = self.leap.region else { return None };
@@ -62,6 +69,8 @@ pub(super) struct Conjunctions {
     pub members: Vec<Member>,
     /// All that are known. Any other lies behind some extreme, and becomes a member too.
     pub sites: Vec<String>,
+    /// The probability of the known routes.
+    pub answer: f64,
     /// That of one conjunction, and about that of all.
     pub max_effort: u64,
     pub seed: u64,
@@ -94,9 +103,13 @@ impl Job for Conjunctions {
             if search.recruit(&mut members) {
                 continue;
             }
-            let Some(mut needed) = (if hits > 0 { search.needed(members.clone())? } else { None }) else {
+            let Some(runs) = (if hits > 0 { search.patience(&members)? } else { None }) else { break };
+            // Extremes help the known routes too, but then little more than mild values do.
+            let mild: Vec<_> = members.iter().filter_map(Member::mild).collect();
+            if (PATIENCE as f64) < runs as f64 * HIDDEN_GAIN * self.answer && search.hits(&mild, runs)? {
                 break;
-            };
+            }
+            let mut needed = search.needed(members.clone(), runs)?;
             // The first draws of a route may serve another too.
             members.retain(|member| Some(member) != needed.last());
             search.soften(&mut needed)?;
@@ -106,7 +119,7 @@ impl Job for Conjunctions {
             let mark =
                 |member: Member| member.at_depth(|depth| depth - Region::BAND_DEPTH).unwrap_or(member).leap;
             let marks: Vec<_> = needed.into_iter().filter(|member| is_rare(&member.leap)).map(mark).collect();
-            found.extend((!marks.is_empty()).then_some(Conjunction { marks, rates, tally }));
+            found.push(Conjunction { marks, rates, tally });
         }
         Ok(found)
     }
@@ -181,9 +194,8 @@ impl Search<'_> {
         Ok(self.sample(rates(members), runs, WITNESSES)?.hits() == WITNESSES)
     }
 
-    /// Leaves out ever smaller parts of the `members`, where runs hit without.
-    fn needed(&mut self, mut members: Vec<Member>) -> Result<Option<Vec<Member>>, Fault> {
-        let Some(runs) = self.patience(&members)? else { return Ok(None) };
+    /// Leaves out ever smaller parts of the `members`, where so many `runs` hit without.
+    fn needed(&mut self, mut members: Vec<Member>, runs: u64) -> Result<Vec<Member>, Fault> {
         let mut part = members.len();
         while part > 1 {
             part = part.div_ceil(2);
@@ -193,7 +205,7 @@ impl Search<'_> {
                 if self.hits(&rest, runs)? { members = rest } else { first += part }
             }
         }
-        Ok(Some(members))
+        Ok(members)
     }
 
     /// Moves each member to the widest band with which runs still hit, by bisection.

@@ -143,7 +143,7 @@ impl Learner {
         let unguided = found.runs.into_iter().map(|run| Genealogy { unguided: true, ..run.genealogy });
         let genealogies = unguided.filter(|genealogy| !genealogy.nodes.is_empty()).collect();
         let opening = Opening { leaps: Leaps::default(), genealogies, probability: found.probability };
-        let first = course.train(workers, opening, found.has_leapt, effort, &mut rng)?;
+        let first = course.train(workers, opening, found.has_leapt, effort, 0.0, &mut rng)?;
         let mut strata = Strata::learn(&course, first, workers, &mut rng)?;
         let (split, least) = strata.split(long_runs.as_ref(), workers)?;
 

@@ -96,13 +96,15 @@ impl<'a> Strata<'a> {
         let search = Conjunctions {
             goal,
             members,
+            answer: self.answer(),
             sites: leaps.findings.sites.keys().cloned().collect(),
             max_effort,
             seed: self.rng.next_u64(),
         };
         for conjunction in workers.collect(&search, [0])?.remove(0) {
-            let (flow, answer, first) = (conjunction.tally.mean(), self.answer(), &mut self.all[0]);
+            let (answer, first) = (self.answer(), &mut self.all[0]);
             let chance: f64 = conjunction.marks.iter().map(|mark| first.leaps.chance(mark)).product();
+            let flow = conjunction.tally.mean().min(chance);
             if conjunction.tally.hits() == 0 {
                 self.give_up(&conjunction.marks, 1.0);
             } else if flow < LEAST_SHARE * answer {
@@ -145,7 +147,7 @@ impl<'a> Strata<'a> {
         if self.all.len() > MAX_EXCLUDED {
             self.give_up(&opening.leaps.stratum.marks, opening.probability);
         } else {
-            self.all.push(self.course.train(workers, opening, false, effort, self.rng)?);
+            self.all.push(self.course.train(workers, opening, false, effort, self.answer(), self.rng)?);
         }
         Ok(true)
     }

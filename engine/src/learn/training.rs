@@ -39,12 +39,14 @@ pub(super) struct Trained {
 impl Course {
     /// Fits a score to the first records, and looks for leaps with it, until it knows of all that matter.
     /// `effort` is that of those records. If they `have_leapt`, guided pilots need leaps from the start.
+    /// `others` is the probability of the other strata.
     pub fn train(
         &self,
         workers: &mut dyn Workers,
         Opening { leaps, genealogies, probability: mut answer }: Opening,
         have_leapt: bool,
         effort: u64,
+        others: f64,
         rng: &mut Rng,
     ) -> Result<Trained, Halt> {
         let features = FeatureSet { marks: leaps.stratum.marks.len(), ..self.features.clone() };
@@ -62,8 +64,8 @@ impl Course {
                 &training.genealogies[training.genealogies.len() - GUIDED_PILOTS as usize..],
             );
             let found = training.search(workers, &score, true)?;
-            let is_complete = found <= SLIGHT * answer;
-            if is_complete && searches == 1 && !is_settled {
+            let is_complete = found <= SLIGHT * (answer + others);
+            if is_complete && searches == 1 && !is_settled && answer > MINOR * others {
                 size = MAX_GROWTH * self.first_size;
                 continue;
             } else if is_complete || searches == MAX_SEARCHES {

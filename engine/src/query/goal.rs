@@ -57,6 +57,12 @@ impl Goal {
         Self { formula: self.formula.negated(), ..self.clone() }
     }
 
+    /// Whether a run must last for some time, as under `G<=2s`. How long it did then says how close it came.
+    pub(crate) fn must_last(&self) -> bool {
+        let plan = Plan::new(&self.formula, false, &mut Names::default());
+        plan.temporals.iter().any(|temporal| temporal.kind == Kind::Release && temporal.bound.is_timed())
+    }
+
     /// Refuses settings under which hits would say nothing about the formula.
     pub fn validate(&self) -> Result<(), Fault> {
         let Some(stop) = self.stop_probability else { return Ok(()) };

@@ -41,6 +41,8 @@ pub enum Depth {
     AsNeeded,
     /// In any case. Nothing is chosen unless it has led to the goal.
     Memory,
+    /// For a program whose variables lead to the goal: only lasting words that predict their course are chosen.
+    Predictors,
 }
 
 #[derive(Clone, Debug, Default)]

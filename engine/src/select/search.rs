@@ -71,7 +71,7 @@ impl Job for Search {
     type Answer = Choice;
 
     fn run(&self, system: &mut dyn System, _batch: u64) -> Result<Choice, Fault> {
-        let mut look = FirstLook::take(self, self.depth == Depth::Memory, system)?;
+        let mut look = FirstLook::take(self, self.depth != Depth::AsNeeded, system)?;
         if !look.hidden_steps && look.events <= FEW_EVENTS && !self.has_hold {
             look = FirstLook::take(self, true, system)?;
         }
@@ -80,7 +80,10 @@ impl Job for Search {
             return Ok(Choice::default());
         }
         let deadline = system.effort() + EFFORT.max(EFFORT_IN_RUNS * look.effort);
-        let (mut sources, leads) = Searcher { search: self, look: &look, deadline, system }.choose()?;
+        let mut searcher = Searcher { search: self, look: &look, deadline, system };
+        let is_predicting = self.depth == Depth::Predictors && !is_crowded;
+        let (mut sources, leads) =
+            if is_predicting { (searcher.predictors()?, Vec::new()) } else { searcher.choose()? };
         let has_arrived = !leads.is_empty();
         let leads = leads.into_iter().map(|term| (term.source, term.weight > 0.0)).collect();
         let is_chosen = |name: &String| sources.contains(&Source::Variable(name.clone()));
@@ -181,15 +184,23 @@ impl Searcher<'_> {
                 onward(&field, &trials).filter(|stage| stage.terms.len() < MAX_STAGES).take(MAX_BRANCHES),
             );
         }
-        if leaders.is_empty() && self.search.depth == Depth::Memory {
+        if leaders.is_empty() && self.search.depth != Depth::AsNeeded {
             return Ok(Default::default());
         }
         let guesses = onward(&field, &trials).filter(|_| leaders.is_empty()).flat_map(|stage| stage.terms);
         let found: Vec<_> =
             leaders.iter().cloned().chain(guesses.take(MAX_GUESSES)).map(|term| term.source).collect();
-        let judged =
-            self.search.goal.formula.variables().into_iter().map(|name| Source::Variable(name.into()));
-        Ok((self.complete(&mut field, judged.chain(found))?, leaders))
+        Ok((self.complete(&mut field, found)?, leaders))
+    }
+
+    /// The program's variables, and the state that it keeps to itself but that decides their course.
+    fn predictors(&mut self) -> Result<Vec<Source>, Fault> {
+        let mut field = self.field(&self.look.start, self.look.steps)?;
+        let is_shown = |candidate: &Candidate| matches!(candidate.source, Source::Variable(_));
+        field.candidates.retain(|candidate| is_shown(candidate) || candidate.is_lasting());
+        let shown = field.candidates.iter().filter(|candidate| is_shown(candidate));
+        let shown = shown.map(|candidate| candidate.source.clone()).collect();
+        self.complete(&mut field, shown)
     }
 
     /// Whether a variable that plain runs never move does so after this summit.
@@ -302,15 +313,14 @@ impl Searcher<'_> {
         Ok(Trial { candidate: index, climb, seed, summit })
     }
 
-    /// The leaders that add something to those before them, what predicts their course, and a clock.
-    fn complete(
-        &mut self,
-        field: &mut Field<'_>,
-        leaders: impl Iterator<Item = Source>,
-    ) -> Result<Vec<Source>, Fault> {
+    /// Of the goal's variables and the `leaders`, those that add something to the ones before them; what predicts
+    /// their course; and a clock.
+    fn complete(&mut self, field: &mut Field<'_>, leaders: Vec<Source>) -> Result<Vec<Source>, Fault> {
+        let judged =
+            self.search.goal.formula.variables().into_iter().map(|name| Source::Variable(name.into()));
         let Field { survey, moments, candidates, .. } = field;
         let (mut residuals, mut chosen) = (Residuals::new(moments, candidates), Vec::new());
-        for leader in leaders {
+        for leader in judged.chain(leaders) {
             match candidates.iter().position(|candidate| candidate.source == leader) {
                 _ if chosen.contains(&leader) => continue,
                 Some(index) if residuals.is_redundant(index) => continue,

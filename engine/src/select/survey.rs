@@ -10,9 +10,11 @@ const RUNS: [u64; 2] = [4, 256];
 /// At about so many moments, all values are kept.
 const MOMENTS: u64 = 2048;
 /// This part of a run is its set-up, in which a register or a slot often has another use.
-const SETUP: u64 = 32;
+pub(super) const SETUP: u64 = 32;
 /// A candidate is gradual if its usual change is at most this part of its spread.
 const GRADUAL: f64 = 0.125;
+/// A candidate lasts if it stays as it is for so many steps on average.
+const LASTING: u64 = 20;
 /// A jump from one chunk to the next is at least so many steps long.
 const CHUNK: f64 = 4.0;
 
@@ -191,6 +193,11 @@ impl Candidate {
             moves.least == 1.0 && is_even
                 || moves.count >= 8 && (is_even || moves.usual() <= GRADUAL * spread)
         })
+    }
+
+    /// Whether it is a setting or a mode, and no scratch value.
+    pub fn is_lasting(&self) -> bool {
+        !self.is_clock && LASTING * (self.moves[0].count + self.moves[1].count) <= self.steps
     }
 
     /// The state of a generator, or a hash: it jumps all over the values that its bits can hold.

@@ -4,6 +4,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use super::survey::SETUP;
 use super::walk::{Origin, Walk};
 use crate::system::lens::{Encoding, Memory, Place, Reading, Word};
 use crate::{Fault, Rng, System};
@@ -29,7 +30,7 @@ pub(super) fn changing(
         (Changes::default(), Rng::new(seed), Walk::new(origin, [], system));
     for _ in 0..RUNS {
         walk.leave(origin, rng.next_u64(), system)?;
-        let mut due = 0;
+        let mut due = length / SETUP;
         for step in 0..length {
             if walk.step(system)?.is_some() {
                 break;

@@ -96,13 +96,17 @@ impl Job for GuidedPilot {
             bin: Bin::default(),
             pending: Pending::default(),
         }];
-        loop {
+        // The result when it last grew, and the effort until then.
+        let mut latest_growth = (0.0, 0);
+        while population.system.effort() < population.deadline {
             let promise: f64 = states.iter().map(State::promise).sum();
+            let (found, effort) = (population.probability, population.system.effort() - began);
+            if found > GROWTH * latest_growth.0 {
+                latest_growth = (found, effort);
+            }
             // A score that knows nothing of a mark cannot say what is left of its route.
-            let found = if self.new_marks.is_empty() { population.probability } else { 0.0 };
-            if !(promise.is_finite() && promise > REMAINDER * found)
-                || population.system.effort() >= population.deadline
-            {
+            let found = if self.new_marks.is_empty() || effort > 2 * latest_growth.1 { found } else { 0.0 };
+            if !(promise.is_finite() && promise > REMAINDER * found) {
                 break;
             }
             let size = self.size * libm::pow(promise / (promise + found), SHRINKAGE);
