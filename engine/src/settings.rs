@@ -127,14 +127,14 @@ pub mod histograms {
     pub const MAX_GAIN: f64 = 20.0;
     /// A pilot with fewer draws of a site in a row says nothing of them.
     pub const FEWEST_DRAWS: f64 = 40.0;
-    /// Their later effects take more, since all stretches after one draw share the errors of the score.
-    pub const FEWEST_PENDING: f64 = 300.0;
     /// The relative variance that squared gains are taken to have at the least.
     pub const LEAST_NOISE: f64 = 0.1;
     /// Each bin starts with so many usual draws for each unit of noise.
     pub const PRIOR_DRAWS: f64 = 4.0;
     /// Bins differ if they vary by this many times their noise.
     pub const SIGNIFICANT: f64 = 2.0;
+    /// The stretches that follow one draw share the errors of the score, so their noise is this many times greater.
+    pub const DEPENDENCE: f64 = 3.0;
     /// No value is drawn much less often than this part of its probability.
     pub const LEAST_DENSITY: f64 = 0.15;
 }

@@ -94,6 +94,17 @@ fn a_future_that_is_drawn_ahead_of_time() {
 }
 
 #[test]
+fn a_parameter_that_only_memory_shows() {
+    let result = assert_finds("clock_drift.c", "F (done & offset>80)", 7.708629e-9);
+    assert!(!result["steering"].as_array().unwrap().is_empty(), "{result:#}");
+}
+
+#[test]
+fn a_deadline_for_timers_that_run_side_by_side() {
+    assert_finds("quorum.c", "!F<=70ms commit", 7.572193e-9);
+}
+
+#[test]
 fn any_element_of_an_array() {
     assert_finds("buckets.c", "F overflow", 1.277402e-8);
 }

@@ -180,14 +180,12 @@ impl Bins {
 
     /// The log of what it gains while it is pending.
     fn delayed(&self) -> Option<[f64; BINS]> {
-        if Sums::total(&self.own).count() < FEWEST_PENDING {
-            return None;
-        }
         let all = Sums::total(&self.later);
         let (usual, noise) = (all.means()[0], all.changes / all.squared_weights);
         let excess = |bin: &Sums| bin.gains[0] - usual * bin.weights;
         let variance = |bin: &Sums| bin.changes.max(noise * bin.squared_weights).max(f64::MIN_POSITIVE);
-        let part = credibility(self.later.iter().map(|bin| excess(bin).powi(2) / variance(bin)).sum())?;
+        let chi_square: f64 = self.later.iter().map(|bin| excess(bin).powi(2) / variance(bin)).sum();
+        let part = credibility(chi_square / DEPENDENCE)?;
         Some(std::array::from_fn(|bin| {
             let (flow, later) = (self.own[bin].gains[0], &self.later[bin]);
             let gain = 1.0 + excess(later) * flow / (flow * flow + variance(later));
