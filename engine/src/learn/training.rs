@@ -50,7 +50,8 @@ impl Course {
         rng: &mut Rng,
     ) -> Result<Trained, Halt> {
         let features = FeatureSet { marks: leaps.stratum.marks.len(), ..self.features.clone() };
-        let mut training = Training { course: self, features, rng, genealogies, leaps, effort };
+        let mut training =
+            Training { course: self, features, rng, genealogies, leaps, effort, max_stride: u32::MAX };
         let (mut score, mut size, mut map) = (training.first_fit(answer), self.first_size, None);
         if have_leapt {
             training.search(workers, &score, false)?;
@@ -94,6 +95,8 @@ struct Training<'a> {
     leaps: Leaps,
     /// That of the pilots.
     effort: u64,
+    /// Runs that wait for a leap are quiet, and would set a pace at which the states of a gradual route pass unseen.
+    max_stride: u32,
 }
 
 impl Training<'_> {
@@ -133,7 +136,7 @@ impl Training<'_> {
                 score = self.first_fit(*answer);
                 continue;
             };
-            score = refitted;
+            score = LearnedScore { stride: refitted.stride.min(self.max_stride), ..refitted };
             let steady = change < SETTLED && (score.start - guided.score.start).abs() < 2.0 * SETTLED;
             if arrived && steady && size > first_size {
                 return Ok((score, true));
@@ -150,7 +153,11 @@ impl Training<'_> {
             (self.effort / PROBING).max(PROBING_RUNS * self.course.run_effort).max(LEAST_PROBING);
         let guide = Guide::Learned(Box::new(score.clone()));
         let search = Search { goal: &self.course.goal, guide, to_the_end: false, audit, max_effort };
-        self.leaps.search(workers, &search, self.rng)
+        let found = self.leaps.search(workers, &search, self.rng)?;
+        if found > SLIGHT * libm::exp(score.start) {
+            self.max_stride = score.stride();
+        }
+        Ok(found)
     }
 
     fn first_fit(&mut self, answer: f64) -> LearnedScore {
