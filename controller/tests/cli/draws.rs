@@ -96,7 +96,7 @@ fn a_future_that_is_drawn_ahead_of_time() {
 #[test]
 fn a_parameter_that_only_memory_shows() {
     let result = assert_finds("clock_drift.c", "F (done & offset>80)", 7.708629e-9);
-    assert!(!result["steering"].as_array().unwrap().is_empty(), "{result:#}");
+    assert!(!result["steered_by"].as_array().unwrap().is_empty(), "{result:#}");
 }
 
 #[test]

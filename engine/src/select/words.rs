@@ -30,13 +30,13 @@ pub(super) fn changing(
         (Changes::default(), Rng::new(seed), Walk::new(origin, [], system));
     for _ in 0..RUNS {
         walk.leave(origin, rng.next_u64(), system)?;
-        let mut due = length / SETUP;
+        let mut due = 0;
         for step in 0..length {
             if walk.step(system)?.is_some() {
                 break;
             }
             if let Some(memory) = system.memory().filter(|_| step >= due) {
-                changes.compare(memory);
+                changes.compare(memory, step >= length / SETUP);
                 due = step + 1 + rng.below((2 * length / MOMENTS + 1) as usize) as u64;
             }
         }
@@ -65,7 +65,8 @@ struct Changes {
 }
 
 impl Changes {
-    fn compare(&mut self, memory: &mut dyn Memory) {
+    /// Values are kept only if they are `typical`.
+    fn compare(&mut self, memory: &mut dyn Memory, typical: bool) {
         memory.scan(&mut |start, now| {
             if let Place::PassedOver(thread) = start {
                 self.threads.extend(now.contains(&1).then_some(thread));
@@ -82,7 +83,9 @@ impl Changes {
                     if self.values.len() < MAX_PLACES || self.values.contains_key(&place) {
                         let values =
                             self.values.entry(place).or_insert_with(|| vec![u64::from_le_bytes(*old)]);
-                        values.extend((values.len() < MAX_VALUES).then_some(u64::from_le_bytes(*new)));
+                        values.extend(
+                            (typical && values.len() < MAX_VALUES).then_some(u64::from_le_bytes(*new)),
+                        );
                     }
                     *old = *new;
                 }
