@@ -402,6 +402,8 @@ pub mod hidden {
     pub const MOST_PILOTS: usize = 8;
     pub const SIZE: f64 = 24.0;
     pub const RATE: f64 = 0.5;
+    /// The size of that for several draws, if plain runs that make them seldom hit.
+    pub const SIZE_WITH_LUCK: f64 = 100.0;
     /// A route matters with this share of the answer, if its draw multiplies the chance of a hit by this.
     pub const LEAST_SHARE: f64 = 0.003;
     pub const LEAST_GAIN: f64 = 20.0;
@@ -420,6 +422,15 @@ pub mod conjunctions {
     /// A draw is needed if, without it, fewer than so many runs hit in so many times as long as a hit took with it.
     pub const WITNESSES: u64 = 2;
     pub const PATIENCE: u64 = 12;
+    /// A keen search makes each extreme this many times as often. Its trees must yield this many times the answer.
+    pub const KEENNESS: f64 = 4.0;
+    pub const SURPRISE: f64 = 1000.0;
+    /// To see that takes fewer clones than an estimate does, by this factor.
+    pub const THRIFT: f64 = 30.0;
+    /// Plain runs measure a route if they are worth so many hits.
+    pub const FEWEST_HITS: f64 = 4.0;
+    /// A draw that fewer than this part of the runs make tells a route's runs from the others.
+    pub const UNUSUAL: f64 = 0.1;
     /// The parts of those rates that a sampler gives to the widest band that works, and to the next.
     pub const PARTS: [f64; 2] = [0.4, 0.2];
 }

@@ -89,6 +89,11 @@ fn rare_draws_that_do_nothing_alone() {
 }
 
 #[test]
+fn hidden_draws_that_also_need_luck() {
+    assert_finds("two_flaws.c", "F lost>=8", 5.185525e-10);
+}
+
+#[test]
 fn a_future_that_is_drawn_ahead_of_time() {
     assert_finds("clinic.c", "F patients>=20", 1.649267e-8);
 }

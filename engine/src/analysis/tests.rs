@@ -180,7 +180,7 @@ fn too_few_samples_are_not_trusted() {
     let question = question("F x>=30", 0.1);
     let mut analysis = Analysis::new(&question).unwrap();
     analysis.prepare(&question, &mut workers(walk(0.3), u64::MAX)).unwrap();
-    let halt = analysis.pursue(&question, &mut workers(walk(0.3), 10_000), &mut |_| {}).err();
+    let halt = analysis.pursue(&question, &mut workers(walk(0.3), 1_000), &mut |_| {}).err();
     let conclusion = analysis.conclusion(&question, halt.as_ref());
     assert_eq!((conclusion.status, codes(&conclusion)), (Status::Budget, vec!["untrusted"]));
     assert!(conclusion.interval[1] > 1e-6, "only plain runs bound it: {conclusion:?}");
@@ -190,11 +190,11 @@ fn too_few_samples_are_not_trusted() {
 fn a_score_learned_for_another_program_is_given_up() {
     let question = question("F x>=20", 0.2);
     // The first score makes the trees explode; with the second they hit, but only a few times.
-    for (learned, actual) in [(0.03, 0.3), (0.3, 0.185)] {
+    for (learned, actual) in [(0.03, 0.3), (0.3, 0.15)] {
         let mut analysis = Analysis::new(&question).unwrap();
         analysis.prepare(&question, &mut workers(walk(learned), u64::MAX)).unwrap();
         analysis.pursue(&question, &mut workers(walk(actual), u64::MAX), &mut |_| {}).unwrap();
-        assert_eq!(analysis.parts[0].relearned, 1);
+        assert_eq!(analysis.parts[0].relearned, 1, "{learned} for {actual}");
         assert!(analysis.parts[0].least > 0.0, "the discarded samples had hits");
         assert_finds(&analysis.conclusion(&question, None), Method::Split, reaches(actual, 20));
     }

@@ -150,7 +150,7 @@ mod tests {
         let split = Split { tree_limit, ..Split::new(goal, guide, Proposal::default(), 0, 1) };
         let workers: &mut dyn Workers = &mut Local::new(Machine::new(walk), u64::MAX);
         let mut whole = Trees::default();
-        workers.collect(&split, 200..204).unwrap().iter().for_each(|trees| whole.merge(trees));
+        workers.collect(&split, 200..232).unwrap().iter().for_each(|trees| whole.merge(trees));
         whole
     }
 

@@ -27,6 +27,9 @@ const MAX_PENDING: usize = 4096;
 
 /// Looks on while a tree grows.
 pub(crate) trait Observer {
+    /// If not, the tree is one of the program as it is steered, and its weights carry no likelihood ratios.
+    const CORRECTS: bool = true;
+
     /// A run is about to make a stride with the log of this weight. It has just been cloned, if `is_new`.
     #[inline(always)]
     fn before(
@@ -150,19 +153,19 @@ impl<'a> Splitter<'a> {
     }
 
     /// Follows one run to its outcome, or to `None` if it loses at roulette.
-    fn follow(
+    fn follow<O: Observer>(
         &mut self,
         path: &mut Path,
         log_weight: &mut f64,
         system: &mut dyn System,
-        observer: &mut impl Observer,
+        observer: &mut O,
     ) -> Result<Option<Outcome>, Fault> {
         observer.before(path, *log_weight, true, system)?;
         loop {
             let outcome = path.stride(self.guide.stride, system)?;
             observer.after(system);
             let ratio = path.take_ratio();
-            if ratio != 1.0 {
+            if O::CORRECTS && ratio != 1.0 {
                 *log_weight += libm::log(ratio);
             }
             if outcome.is_some() || path.judge.steps() >= self.steps.end {

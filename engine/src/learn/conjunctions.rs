@@ -2,17 +2,21 @@
 //!
 //! Plain runs are made with all such draws at their extremes, about once in a run each. If some hit, extremes are
 //! left out for as long as runs still do, and those that remain are made as mild as they can be.
+//!
+//! A route may also need many draws of one site, or ordinary luck as well. So the sites that never show anything get
+//! a keener search, for one side at a time: their extremes come more often, and trees take the place of plain runs.
 
 use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
 
 use super::probe::is_rare;
-use crate::estimate::Tally;
 use crate::estimate::path::{Fork, Path};
+use crate::estimate::splitter::{Observer, Splitter};
+use crate::estimate::{Split, Tally};
 use crate::features::FeatureSet;
 use crate::job::Job;
-use crate::query::{Goal, Outcome};
+use crate::query::Outcome;
 use crate::settings::conjunctions::*;
 use crate::settings::leaps::HIDDEN_GAIN;
 use crate::settings::probes::RARE;
@@ -24,12 +28,14 @@ use crate::{Fault, Rng, Site, System};
 pub(super) struct Member {
     pub leap: Leap,
     pub visits: f64,
+    /// Ordinary values of its site make a difference at once.
+    pub is_visible: bool,
 }
 
 impl Member {
-    /// Rates at which a run makes it about once, and often just after another.
-    fn rates(&self) -> (Leap, [f64; ROWS]) {
-        let rate = |row| if row == AFTER_LEAP { RATE } else { self.visits.recip().min(RATE) };
+    /// Rates at which a run makes it about so many `times`, and often just after another.
+    fn rates(&self, times: f64) -> (Leap, [f64; ROWS]) {
+        let rate = |row| if row == AFTER_LEAP { times * RATE } else { (times / self.visits).min(RATE) };
         (self.leap.clone(), std::array::from_fn(rate))
     }
 
@@ -37,10 +43,24 @@ impl Member {
     fn final_rates(&self) -> impl Iterator<Item = (Leap, [f64; ROWS])> {
         let bands = [self.clone()].into_iter().chain(self.at_depth(|depth| depth + Region::BAND_DEPTH));
         bands.zip(PARTS).map(|(member, part)| {
-            let (leap, mut rates) = member.rates();
+            let (leap, mut rates) = member.rates(1.0);
             rates[..AFTER_LEAP].iter_mut().for_each(|rate| *rate *= part);
             (leap, rates)
         })
+    }
+
+    /// A part of the band before may lead to the goal too.
+    fn mark(self) -> Leap {
+        self.at_depth(|depth| depth - Region::BAND_DEPTH).unwrap_or(self).leap
+    }
+
+    /// Whether most runs do not make it.
+    fn is_unusual(&self) -> bool {
+        is_rare(&self.leap) || self.visits * self.leap.probability() < UNUSUAL
+    }
+
+    fn may_lie_on(&self, side: Side) -> bool {
+        !matches!(self.leap.region, Region::Band { side: own, .. } if own != side)
     }
 
     /// The deepest band that ordinary runs still reach.
@@ -58,14 +78,11 @@ impl Member {
     }
 }
 
-fn rates(members: &[Member]) -> Vec<(Leap, [f64; ROWS])> {
-    members.iter().map(Member::rates).collect()
-}
-
 /// Makes one search.
 #[derive(Serialize, Deserialize)]
 pub(super) struct Conjunctions {
-    pub goal: Goal,
+    /// With the score of the known routes.
+    pub split: Split,
     pub members: Vec<Member>,
     /// All that are known. Any other lies behind some extreme, and becomes a member too.
     pub sites: Vec<String>,
@@ -79,11 +96,23 @@ pub(super) struct Conjunctions {
 /// Some draws that lead to the goal together.
 #[derive(Serialize, Deserialize)]
 pub(super) struct Conjunction {
-    /// Those that are rare.
+    /// Those that are unusual.
     pub marks: Vec<Leap>,
     pub rates: Vec<(Leap, [f64; ROWS])>,
-    /// What plain runs gave with those rates. It has no hit if the effort ran out.
+    /// What plain runs gave with those rates. It has no sample if the effort ran out.
     pub tally: Tally,
+}
+
+impl Conjunction {
+    /// The probability of its route, unless plain runs hit too seldom or with too uneven weights to tell.
+    pub fn flow(&self) -> Option<f64> {
+        (self.tally.effective_hits() >= FEWEST_HITS).then(|| self.tally.mean())
+    }
+
+    /// The plain runs that bring a few hits, unless its route needs luck too.
+    pub fn patience(&self) -> Option<u64> {
+        (self.tally.hits() == HITS).then(|| PATIENCE * self.tally.samples() / HITS)
+    }
 }
 
 impl Job for Conjunctions {
@@ -91,43 +120,50 @@ impl Job for Conjunctions {
     type Answer = Vec<Conjunction>;
 
     fn run(&self, system: &mut dyn System, _batch: u64) -> Result<Vec<Conjunction>, Fault> {
-        let start = Fork::at_start(Path::new(&self.goal, &FeatureSet::default(), None, system)?);
-        let deadline = system.effort().saturating_add(self.max_effort);
-        let known = self.sites.iter().map(|site| system.names().sites.intern(site)).collect();
-        let mut search =
-            Search { start, rng: Rng::new(self.seed), known, unknown: BTreeMap::new(), deadline, system };
-        let (mut members, mut found) = (self.members.clone(), Vec::new());
-        while !members.is_empty() && search.system.effort() < deadline {
-            search.deadline = search.system.effort().saturating_add(self.max_effort);
-            let hits = search.sample(rates(&members), RUNS, 1)?.hits();
-            if search.recruit(&mut members) {
-                continue;
-            }
-            let Some(runs) = (if hits > 0 { search.patience(&members)? } else { None }) else { break };
-            // Extremes help the known routes too, but then little more than mild values do.
-            let mild: Vec<_> = members.iter().filter_map(Member::mild).collect();
-            if (PATIENCE as f64) < runs as f64 * HIDDEN_GAIN * self.answer && search.hits(&mild, runs)? {
-                break;
-            }
-            let mut needed = search.needed(members.clone(), runs)?;
-            // The first draws of a route may serve another too.
-            members.retain(|member| Some(member) != needed.last());
-            search.soften(&mut needed)?;
-            let rates: Vec<_> = needed.iter().flat_map(Member::final_rates).collect();
-            let tally = search.sample(rates.clone(), MAX_RUNS, HITS)?;
-            // A part of the band before may lead there too.
-            let mark =
-                |member: Member| member.at_depth(|depth| depth - Region::BAND_DEPTH).unwrap_or(member).leap;
-            let marks: Vec<_> = needed.into_iter().filter(|member| is_rare(&member.leap)).map(mark).collect();
-            found.push(Conjunction { marks, rates, tally });
+        let mut search = Search {
+            job: self,
+            start: Fork::at_start(Path::new(&self.split.goal, &FeatureSet::default(), None, system)?),
+            splitter: Splitter::new(&self.split, !self.seed, system)?,
+            rng: Rng::new(self.seed),
+            known: self.sites.iter().map(|site| system.names().sites.intern(site)).collect(),
+            unknown: BTreeMap::new(),
+            is_keen: false,
+            deadline: 0,
+            found: Vec::new(),
+            system,
+        };
+        search.splitter.guide.start += libm::log(THRIFT);
+        let mut members = self.members.clone();
+        search.exhaust(&mut members)?;
+        search.is_keen = true;
+        for side in Side::BOTH {
+            let mut hidden = members.clone();
+            hidden.retain(|member| !member.is_visible && member.may_lie_on(side));
+            search.exhaust(&mut hidden)?;
+            members.retain(|member| !member.may_lie_on(side) || hidden.contains(member));
         }
-        Ok(found)
+        Ok(search.found)
+    }
+}
+
+/// Ends a tree of the steered program once it has yielded this weight.
+struct Surprise(f64);
+
+impl Observer for Surprise {
+    const CORRECTS: bool = false;
+
+    fn has_enough(&self, satisfied: f64) -> bool {
+        satisfied >= self.0
     }
 }
 
 struct Search<'a> {
     system: &'a mut dyn System,
+    job: &'a Conjunctions,
     start: Fork,
+    splitter: Splitter<'a>,
+    is_keen: bool,
+    found: Vec<Conjunction>,
     rng: Rng,
     known: BTreeSet<Site>,
     /// The other sites that have drawn, each with its most draws in one run.
@@ -137,10 +173,60 @@ struct Search<'a> {
 }
 
 impl Search<'_> {
-    /// Makes so many runs with these rates, or fewer if so many hit.
-    fn sample(&mut self, rates: Vec<(Leap, [f64; ROWS])>, runs: u64, hits: u64) -> Result<Tally, Fault> {
+    /// Finds one conjunction after another, and takes a member of each away.
+    fn exhaust(&mut self, members: &mut Vec<Member>) -> Result<(), Fault> {
+        let end = self.system.effort().saturating_add(self.job.max_effort);
+        while !members.is_empty() && self.system.effort() < end {
+            self.deadline = self.system.effort().saturating_add(self.job.max_effort);
+            let hits = self.attempt(members, RUNS, 1)?.hits();
+            if self.recruit(members) {
+                continue;
+            }
+            let Some(runs) = (if hits > 0 { self.patience(members)? } else { None }) else { break };
+            // Extremes help the known routes too, but then little more than mild values do.
+            let mild: Vec<_> = members.iter().filter_map(Member::mild).collect();
+            if (PATIENCE as f64) < runs as f64 * HIDDEN_GAIN * self.job.answer && self.hits(&mild, runs)? {
+                break;
+            }
+            let mut needed = self.needed(members.clone(), runs)?;
+            // The first draws of a route may serve another too.
+            members.retain(|member| Some(member) != needed.last());
+            self.soften(&mut needed)?;
+            let rates: Vec<_> = needed.iter().flat_map(Member::final_rates).collect();
+            let tally = self.sample(rates.clone(), MAX_RUNS, HITS)?;
+            let marks = needed.into_iter().filter(Member::is_unusual).map(Member::mark).collect();
+            self.found.push(Conjunction { marks, rates, tally });
+        }
+        Ok(())
+    }
+
+    /// Makes so many attempts with these members, or fewer if so many hit. A tree hits if it yields far more than
+    /// the known routes do.
+    fn attempt(&mut self, members: &[Member], attempts: u64, hits: u64) -> Result<Tally, Fault> {
+        let rates =
+            members.iter().map(|member| member.rates(if self.is_keen { KEENNESS } else { 1.0 })).collect();
+        if !self.is_keen {
+            return self.sample(rates, attempts, hits);
+        }
+        self.propose(rates);
+        let (mut tally, root) = (Tally::default(), self.splitter.root.clone());
+        let (mut surprise, effort) =
+            (Surprise((SURPRISE * self.job.answer).min(1.0)), self.job.max_effort / RUNS);
+        while tally.samples() < attempts && tally.hits() < hits && self.system.effort() < self.deadline {
+            let [found, _] = self.splitter.descend(&root, 0.0, effort, self.system, &mut surprise)?;
+            tally.add(surprise.has_enough(found).into(), 0.0);
+        }
+        Ok(tally)
+    }
+
+    fn propose(&mut self, rates: Vec<(Leap, [f64; ROWS])>) {
         let proposal = Proposal { rates, ..Proposal::default() }.bind(self.system.names());
         self.system.steering().propose(proposal);
+    }
+
+    /// Makes so many plain runs with these rates, or fewer if so many hit.
+    fn sample(&mut self, rates: Vec<(Leap, [f64; ROWS])>, runs: u64, hits: u64) -> Result<Tally, Fault> {
+        self.propose(rates);
         let (mut tally, mut trail) = (Tally::default(), Vec::<Draw>::new());
         while tally.samples() < runs && tally.hits() < hits && self.system.effort() < self.deadline {
             let (mut path, mut outcome) = (self.start.branch(self.rng.next_u64(), self.system)?, None);
@@ -176,7 +262,11 @@ impl Search<'_> {
             for region in Side::BOTH.into_iter().filter_map(|side| Region::bands(domain, side, depth).last())
             {
                 let site = self.system.names().sites.name(site).to_owned();
-                members.push(Member { leap: Leap { site, domain, region }, visits: draws as f64 });
+                members.push(Member {
+                    leap: Leap { site, domain, region },
+                    visits: draws as f64,
+                    is_visible: false,
+                });
             }
         }
         // No order may depend on this worker's numbers for the sites.
@@ -186,12 +276,12 @@ impl Search<'_> {
 
     /// The runs within which these members are sure to bring a few hits; `None` if they seldom do.
     fn patience(&mut self, members: &[Member]) -> Result<Option<u64>, Fault> {
-        let tally = self.sample(rates(members), MAX_RUNS, HITS)?;
+        let tally = self.attempt(members, MAX_RUNS, HITS)?;
         Ok((tally.hits() == HITS).then(|| PATIENCE * tally.samples() / HITS))
     }
 
     fn hits(&mut self, members: &[Member], runs: u64) -> Result<bool, Fault> {
-        Ok(self.sample(rates(members), runs, WITNESSES)?.hits() == WITNESSES)
+        Ok(self.attempt(members, runs, WITNESSES)?.hits() == WITNESSES)
     }
 
     /// Leaves out ever smaller parts of the `members`, where so many `runs` hit without.

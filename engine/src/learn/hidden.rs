@@ -11,7 +11,6 @@ use super::leaps::Leaps;
 use super::pilot::guided::{GuidedPilot, GuidedRun};
 use super::probe::is_rare;
 use crate::job::{Halt, Job, Workers};
-use crate::settings::conjunctions::PATIENCE;
 use crate::settings::hidden::*;
 use crate::system::steering::{Leap, Region, Stratum};
 use crate::{Fault, System};
@@ -90,13 +89,14 @@ impl Surveyor<'_> {
         conjunction: &Conjunction,
         workers: &mut dyn Workers,
     ) -> Result<Option<Opening>, Halt> {
-        let Conjunction { marks, rates, tally } = conjunction;
+        let Conjunction { marks, rates, .. } = conjunction;
         let mut leaps = self.within(marks);
         leaps.pin(rates.clone());
-        let pilot = self.pilot(&leaps, SIZE.max((PATIENCE * tally.samples() / tally.hits()) as f64));
-        let genealogies = self.run(vec![pilot], workers)?;
+        let size = conjunction.patience().map_or(SIZE_WITH_LUCK, |runs| runs as f64);
+        let least = conjunction.flow().unwrap_or(0.0) / LEAST_GAIN;
+        let genealogies = self.run(vec![self.pilot(&leaps, size.max(SIZE))], workers)?;
         let probability = genealogies[0].probability;
-        Ok((probability > tally.mean() / LEAST_GAIN).then_some(Opening { leaps, genealogies, probability }))
+        Ok((probability > least).then_some(Opening { leaps, genealogies, probability }))
     }
 
     /// Whether a route with this `flow`, through draws with this `chance`, is missed without steering them.

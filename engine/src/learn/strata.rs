@@ -15,7 +15,7 @@ use crate::settings::hidden::{LEAST_GAIN, LEAST_SHARE};
 use crate::settings::learner::SLIGHT;
 use crate::settings::race::FEWEST_HITS;
 use crate::settings::strata::*;
-use crate::system::steering::{Leap, MAX_EXCLUDED, MAX_MARKS, Region};
+use crate::system::steering::{Leap, MAX_EXCLUDED, MAX_MARKS, Proposal, Region};
 
 pub(super) struct Strata<'a> {
     course: &'a Course,
@@ -87,14 +87,18 @@ impl<'a> Strata<'a> {
     }
 
     fn follow_conjunctions(&mut self, workers: &mut dyn Workers) -> Result<(), Halt> {
-        let Trained { leaps, effort, .. } = &self.all[0];
+        let Trained { score, leaps, effort, .. } = &self.all[0];
         let members = leaps
             .silent()
-            .map(|leap| Member { leap: leap.clone(), visits: leaps.visits(&leap.site) })
+            .map(|leap| Member {
+                leap: leap.clone(),
+                visits: leaps.visits(&leap.site),
+                is_visible: leaps.findings.visible.contains(&leap.site),
+            })
             .collect();
-        let (goal, max_effort) = (self.course.goal.clone(), (*effort).max(LEAST_EFFORT));
+        let (guide, max_effort) = (Guide::Learned(Box::new(score.clone())), (*effort).max(LEAST_EFFORT));
         let search = Conjunctions {
-            goal,
+            split: Split::new(self.course.goal.clone(), guide, Proposal::default(), 0, 0),
             members,
             answer: self.answer(),
             sites: leaps.findings.sites.keys().cloned().collect(),
@@ -104,14 +108,14 @@ impl<'a> Strata<'a> {
         for conjunction in workers.collect(&search, [0])?.remove(0) {
             let (answer, first) = (self.answer(), &mut self.all[0]);
             let chance: f64 = conjunction.marks.iter().map(|mark| first.leaps.chance(mark)).product();
-            let flow = conjunction.tally.mean().min(chance);
-            if conjunction.tally.hits() == 0 {
+            let flow = conjunction.flow().map_or(chance, |flow| flow.min(chance));
+            if conjunction.tally.samples() == 0 {
                 self.give_up(&conjunction.marks, 1.0);
             } else if flow < LEAST_SHARE * answer {
                 continue;
             } else if chance >= COMMON {
+                first.answer += conjunction.flow().unwrap_or(0.0);
                 first.leaps.pin(conjunction.rates);
-                first.answer += flow;
             } else if conjunction.marks.len() > MAX_MARKS
                 || !self.open(0, workers, |surveyor, workers| surveyor.conjunction(&conjunction, workers))?
             {

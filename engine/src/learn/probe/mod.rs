@@ -51,6 +51,8 @@ pub(super) struct Findings {
     pub branches: BTreeSet<Leap>,
     /// The extremes of the sites whose ordinary values have only a few consequences.
     pub discrete: BTreeSet<Leap>,
+    /// The sites whose ordinary values have been seen to make a difference at once.
+    pub visible: BTreeSet<String>,
     /// Extremes that were audited, and those after which runs hit far more often than the guide expects.
     pub audited: BTreeSet<Leap>,
     pub suspects: BTreeSet<Leap>,
@@ -76,6 +78,7 @@ impl Findings {
             add(&mut whole.riddles, part.riddles, count);
             whole.branches.extend(part.branches);
             whole.discrete.extend(part.discrete);
+            whole.visible.extend(part.visible);
             whole.audited.extend(part.audited);
             whole.suspects.extend(part.suspects);
             part.sites.into_iter().for_each(|(site, forced)| *whole.sites.entry(site).or_default() |= forced);
@@ -207,6 +210,7 @@ impl<'a> Prober<'a> {
                 self.findings
                     .discrete
                     .extend(survey.extremes.iter().copied().filter(|_| survey.is_discrete).map(leap));
+                self.findings.visible.extend((!survey.is_silent).then(|| site.clone()));
                 let is_new = |audited: &BTreeSet<Leap>| audited.iter().all(|known| known.site != site);
                 let mut extremes = survey.extremes;
                 if survey.is_silent
