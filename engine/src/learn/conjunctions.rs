@@ -28,7 +28,7 @@ use crate::{Fault, Rng, Site, System};
 pub(super) struct Member {
     pub leap: Leap,
     pub visits: f64,
-    /// Ordinary values of its site make a difference at once.
+    /// The values of its site make a difference at once.
     pub is_visible: bool,
 }
 

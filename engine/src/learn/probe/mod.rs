@@ -51,7 +51,7 @@ pub(super) struct Findings {
     pub branches: BTreeSet<Leap>,
     /// The extremes of the sites whose ordinary values have only a few consequences.
     pub discrete: BTreeSet<Leap>,
-    /// The sites whose ordinary values have been seen to make a difference at once.
+    /// The sites whose values have been seen to make a difference at once.
     pub visible: BTreeSet<String>,
     /// Extremes that were audited, and those after which runs hit far more often than the guide expects.
     pub audited: BTreeSet<Leap>,
@@ -194,6 +194,9 @@ impl<'a> Prober<'a> {
                 let survey = regions.survey(&mut forcing, self.probes.depth, turn, &mut self.rng)?;
                 self.findings.witness = self.findings.witness.take().or(forcing.witness);
                 (*is_forced, *count, *riddle) = (true, *count + 1.0, *riddle + sample.weight * survey.riddle);
+                if !survey.is_silent || turn == 0 && survey.moves_the_score() {
+                    self.findings.visible.insert(site.clone());
+                }
                 // The guide has not looked since the leaps before this draw, which may have done all the work.
                 let usual =
                     if cell.row == AFTER_LEAP { sample.chance.max(survey.usual) } else { sample.chance };
@@ -210,7 +213,6 @@ impl<'a> Prober<'a> {
                 self.findings
                     .discrete
                     .extend(survey.extremes.iter().copied().filter(|_| survey.is_discrete).map(leap));
-                self.findings.visible.extend((!survey.is_silent).then(|| site.clone()));
                 let is_new = |audited: &BTreeSet<Leap>| audited.iter().all(|known| known.site != site);
                 let mut extremes = survey.extremes;
                 if survey.is_silent

@@ -27,6 +27,12 @@ pub(super) struct Survey {
     pub riddle: f64,
 }
 
+impl Survey {
+    pub fn moves_the_score(&self) -> bool {
+        self.chances.iter().any(|(_, chance)| (chance - self.usual).abs() > PRECISION * self.usual)
+    }
+}
+
 pub(super) struct Regions {
     domain: Domain,
     constants: Constants,
