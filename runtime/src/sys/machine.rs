@@ -403,8 +403,8 @@ pub fn differing_lines(page: &[u8; PAGE], other: &[u8; PAGE]) -> u64 {
     fn compare_widely(page: &[u8; PAGE], other: &[u8; PAGE]) -> u64 {
         compare(page, other)
     }
-    // SAFETY: the processor has these instructions.
     if is_x86_feature_detected!("avx2") {
+        // SAFETY: the processor has these instructions.
         unsafe { compare_widely(page, other) }
     } else {
         compare(page, other)
