@@ -104,7 +104,10 @@ impl Inquiry {
             }
             if let Some(found) = found {
                 let mut learned = self.learn(learner, workers, found)?;
-                if learned.hides_state && self.look_into_memory(question, goal, workers, Depth::Predictors)? {
+                if learned.hides_state
+                    && is_slow(&learned, workers)?
+                    && self.look_into_memory(question, goal, workers, Depth::Predictors)?
+                {
                     learned = self.learn_score(question, goal, workers)?.unwrap_or(learned);
                 }
                 let effort = subset_effort.min(learned.effort.max(LEAST_TRIAL));
@@ -311,6 +314,12 @@ impl Inquiry {
 /// Whether some step may be one that clones cannot take at all.
 fn is_steep(found: &Exploration) -> bool {
     found.has_leapt || found.profile.as_ref().is_some_and(|profile| profile.steepest_step() < STEEP)
+}
+
+/// Whether sampling would take several times the effort of learning again.
+fn is_slow(learned: &Learned, workers: &mut dyn Workers) -> Result<bool, Halt> {
+    let trial = Trial::of(&Sampler::Split(learned.split.clone()), learned.effort / TRIAL_SHARE, workers)?;
+    Ok(!trial.is_complete())
 }
 
 /// Whether exploring has found no way, or only one that blind leaps would find to anything.
