@@ -222,7 +222,7 @@ pub mod learner {
     pub const MAX_NODES: usize = 350_000;
     /// How often the score is fitted to newly found leaps.
     pub const MAX_SEARCHES: usize = 4;
-    /// New leaps with less of the answer than this are left to the proposal alone.
+    /// New leaps with less of the answer than this are left to the proposal alone, and a stratum gets one round.
     pub const SLIGHT: f64 = 0.03;
     /// A stratum with less than this part of the others' probability is not worth a score that has settled.
     pub const MINOR: f64 = 0.1;

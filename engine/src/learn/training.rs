@@ -50,8 +50,16 @@ impl Course {
         rng: &mut Rng,
     ) -> Result<Trained, Halt> {
         let features = FeatureSet { marks: leaps.stratum.marks.len(), ..self.features.clone() };
-        let mut training =
-            Training { course: self, features, rng, genealogies, leaps, effort, max_stride: u32::MAX };
+        let mut training = Training {
+            course: self,
+            features,
+            rng,
+            genealogies,
+            leaps,
+            effort,
+            others,
+            max_stride: u32::MAX,
+        };
         let (mut score, mut size, mut map) = (training.first_fit(answer), self.first_size, None);
         if have_leapt {
             training.search(workers, &score, false)?;
@@ -95,6 +103,8 @@ struct Training<'a> {
     leaps: Leaps,
     /// That of the pilots.
     effort: u64,
+    /// The probability of the other strata.
+    others: f64,
     /// Runs that wait for a leap are quiet, and would set a pace at which the states of a gradual route pass unseen.
     max_stride: u32,
 }
@@ -138,7 +148,7 @@ impl Training<'_> {
             };
             score = LearnedScore { stride: refitted.stride.min(self.max_stride), ..refitted };
             let steady = change < SETTLED && (score.start - guided.score.start).abs() < 2.0 * SETTLED;
-            if arrived && steady && size > first_size {
+            if arrived && (steady && size > first_size || *answer < SLIGHT * self.others) {
                 return Ok((score, true));
             }
             size = (2.0 * size).min(MAX_GROWTH * first_size);
