@@ -19,6 +19,7 @@ mod kalman;
 mod lanes;
 pub mod learn;
 mod network;
+pub mod parallel;
 pub mod plan;
 pub mod preflight;
 pub mod quantity;

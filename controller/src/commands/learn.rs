@@ -12,7 +12,7 @@ use crate::error::{Error, Exit};
 use crate::format::model;
 use crate::format::{self, Stored};
 use crate::reader::{Needs, Record, TraceArgs};
-use crate::{numbers, options, terminal};
+use crate::{numbers, options, terminal, workers};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -117,6 +117,7 @@ pub fn execute(args: Args) -> Result<Exit, Error> {
         warnings.push(Warning::new("one-symbol", message));
     }
 
+    workers::use_threads(args.jobs.map_or_else(options::cores, |jobs| jobs as usize))?;
     let began = Instant::now();
     let Fit { hmm, log_likelihood, iterations, .. } = match start {
         Some(start) => start.refine(&sequences, &Options { acceleration: 1.0, ..args.options() }),
@@ -164,7 +165,6 @@ impl Args {
             tolerance: self.tolerance,
             pseudocount: self.pseudocount,
             seed: self.seed,
-            threads: self.jobs.map_or_else(options::cores, |jobs| jobs as usize),
             ..Options::default()
         }
     }

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use std::rc::Rc;
 use std::time::{Duration, Instant};
 
-use fcssc_engine::analysis::{Conclusion, Question, Status};
+use fcssc_engine::analysis::{Conclusion, Status};
 use fcssc_engine::job::{Halt, Workers};
 use fcssc_engine::quantity::Study;
 use fcssc_engine::query::unknown_names;
@@ -63,7 +63,7 @@ impl Session {
     /// Checks the program, unless an earlier attempt has.
     pub fn check(&mut self, program: &Program, pool: &mut Pool) -> Result<(), Halt> {
         if self.state.findings.as_ref().is_none_or(Findings::are_incomplete) {
-            let (question, before) = (self.question(pool)?, pool.events());
+            let (question, before) = (self.state.question()?, pool.events());
             self.state.findings = Some(preflight::check(program, &question.goal(), question.seed, pool)?);
             self.state.checked_events = pool.events() - before;
             pool.remind(SPELLING_DELAY, move |facts| {
@@ -94,14 +94,14 @@ impl Session {
         if self.state.study.is_some() {
             return Ok(());
         }
-        let question = self.question(pool)?;
+        let question = self.state.question()?;
         self.state.analysis.prepare(&question, pool)
     }
 
     /// Samples until the stopping rule holds.
     pub fn pursue(&mut self, pool: &mut Pool) -> Result<(), Halt> {
         self.state.facts.merge(pool.facts().clone());
-        let (question, progress) = (self.question(pool)?, pool.progress());
+        let (question, progress) = (self.state.question()?, pool.progress());
         if self.state.is_deterministic() {
             if self.state.study.is_some() {
                 self.state.study = Some(Study::of_only_run(&question, pool)?);
@@ -177,10 +177,6 @@ impl Session {
         let pause = pause.clamp(SHORTEST_PAUSE, LONGEST_PAUSE).max(PAUSE_PER_SAVE * self.quickest_save);
         self.next_save = start + pause;
         saved
-    }
-
-    fn question(&self, pool: &Pool) -> Result<Question, Error> {
-        Ok(Question { threads: pool.jobs(), ..self.state.question()? })
     }
 
     /// Shows the conclusion so far and saves the state, each if it is due.

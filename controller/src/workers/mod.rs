@@ -78,6 +78,12 @@ pub struct Pool {
     reminder: Option<(Instant, Box<Remarks>)>,
 }
 
+/// Gives the fitting of models as many threads as there are `jobs`.
+pub fn use_threads(jobs: usize) -> Result<(), Error> {
+    fcssc_engine::parallel::use_threads(jobs)
+        .map_err(|error| Error::new(format!("cannot start {jobs} threads ({error}); give a lower --jobs")))
+}
+
 impl Pool {
     /// The `budget` starts now. From here on Ctrl-C halts the work instead of ending the process.
     pub fn new(program: &Program, jobs: usize, budget: Duration) -> Result<Self, Error> {
@@ -91,6 +97,7 @@ impl Pool {
         budget: Duration,
     ) -> Result<Self, Error> {
         interrupt::catch();
+        use_threads(jobs)?;
         Ok(Self {
             launcher: Launcher::new(program)?,
             executable: program.executable().to_owned(),

@@ -200,7 +200,6 @@ impl Inquiry {
         let options = learn::Options {
             model: question.model.clone(),
             filter: question.filter.kind(),
-            threads: question.threads,
             scale: f64::from(1 + 2 * self.relearned),
             seed: derive_seed(Stream::Learning.seed(question), self.relearned.into()),
         };

@@ -115,8 +115,6 @@ pub struct Question {
     pub precheck: bool,
     pub nested_error: Option<f64>,
     pub seed: u64,
-    /// How many threads learning may use. It changes no result.
-    pub threads: usize,
     /// Clones of the program were seen to behave alike, so splitting would gain nothing.
     pub identical_clones: bool,
 }
@@ -140,7 +138,6 @@ impl Question {
             precheck: false,
             nested_error: None,
             seed,
-            threads: 1,
             identical_clones: false,
         }
     }

@@ -4,7 +4,7 @@
 //! one of twenty. No operation is fused or reordered, and partial sums are added in a fixed order:
 //! the result is the same, bit for bit, on every processor and for any number of threads.
 
-use std::thread;
+use rayon::prelude::*;
 
 use super::Hmm;
 use super::corpus::{self, Block};
@@ -56,7 +56,7 @@ struct Tables {
     ended: u32,
 }
 
-pub(super) fn expect(hmm: &Hmm, blocks: &[Block], threads: usize) -> Counts {
+pub(super) fn expect(hmm: &Hmm, blocks: &[Block]) -> Counts {
     let columns = (0..hmm.symbols.len()).flat_map(|symbol| hmm.emission.iter().map(move |row| row[symbol]));
     let tables = &Tables {
         initial: hmm.initial.clone(),
@@ -65,14 +65,9 @@ pub(super) fn expect(hmm: &Hmm, blocks: &[Block], threads: usize) -> Counts {
         ended: hmm.symbols.len() as u32,
     };
     let shares = shares(blocks);
-    let count = |shares: &[&[Block]]| Pass { tables, shares }.run();
-    thread::scope(|scope| {
-        let mut portions = shares.chunks(shares.len().div_ceil(threads.max(1)).max(1));
-        let own = portions.next().unwrap_or_default();
-        let helpers: Vec<_> = portions.map(|portion| scope.spawn(move || count(portion))).collect();
-        let others = helpers.into_iter().flat_map(|helper| helper.join().expect("counting does not panic"));
-        count(own).into_iter().chain(others).fold(Counts::zero(tables), Counts::plus)
-    })
+    let portions = shares.par_chunks(shares.len().div_ceil(rayon::current_num_threads()).max(1));
+    let counts: Vec<_> = portions.map(|shares| Pass { tables, shares }.run()).collect();
+    counts.into_iter().flatten().fold(Counts::zero(tables), Counts::plus)
 }
 
 /// Divides `blocks` into runs of about equal work.
@@ -266,7 +261,7 @@ mod tests {
         for states in [1, 2, 3, 4, 5, 8] {
             let hmm = random_model(states, 3, &mut rng);
             let sequences: Vec<_> = (0..30).map(|index| sample(&hmm, index % 5, &mut rng)).collect();
-            let counts = expect(&hmm, &Corpus::new(3, &sequences).blocks, 1);
+            let counts = expect(&hmm, &Corpus::new(3, &sequences).blocks);
             let (log_likelihood, expected) = enumerate(&hmm, &sequences);
             assert!((counts.log_likelihood - log_likelihood).abs() < 1e-10);
             let found = counts.initial.iter().chain(&counts.transition).chain(&counts.emission);

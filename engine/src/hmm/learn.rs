@@ -45,8 +45,6 @@ pub struct Options {
     /// The factor by which each successful step lengthens the next; 1 is plain EM.
     pub acceleration: f64,
     pub seed: u64,
-    /// Changes the time taken, never the result.
-    pub threads: usize,
 }
 
 impl Default for Options {
@@ -61,7 +59,6 @@ impl Default for Options {
             pseudocount: 1e-3,
             acceleration: 1.6,
             seed: 0,
-            threads: 1,
         }
     }
 }
@@ -140,12 +137,12 @@ impl Hmm {
 
 /// Tries at most `limit` steps up from `hmm`.
 fn climb(mut hmm: Hmm, blocks: &[Block], limit: usize, options: &Options) -> Fit {
-    let mut counts = expect(&hmm, blocks, options.threads);
+    let mut counts = expect(&hmm, blocks);
     let symbols: f64 = counts.emission[..hmm.states() * hmm.symbols.len()].iter().sum();
     let (mut stride, mut iterations, mut idle) = (1.0, 0, 0);
     while iterations < limit && idle < IDLE_ITERATIONS {
         let next = hmm.maximised(&counts, options.pseudocount, stride);
-        let next_counts = expect(&next, blocks, options.threads);
+        let next_counts = expect(&next, blocks);
         let gain = next_counts.log_likelihood - counts.log_likelihood;
         if gain >= 0.0 || stride == 1.0 {
             (hmm, counts, stride) = (next, next_counts, (stride * options.acceleration).min(MAX_STRIDE));
@@ -323,8 +320,9 @@ mod tests {
     fn the_number_of_threads_changes_no_bit() {
         let truth = random_model(3, 4, &mut Rng::new(3));
         let sequences = samples(&truth, 170, 1000);
-        let options = |threads| Options { states: Some(3), iterations: 5, threads, ..Options::default() };
-        let fits = [1, 2, 5].map(|threads| Hmm::learn(&truth.symbols, &sequences, &options(threads)));
+        let options = Options { states: Some(3), iterations: 5, ..Options::default() };
+        let learn = || Hmm::learn(&truth.symbols, &sequences, &options);
+        let fits = [1, 2, 5].map(|threads| crate::parallel::with_threads(threads, learn));
         assert!(fits[0] == fits[1] && fits[0] == fits[2]);
     }
 }

@@ -27,7 +27,6 @@ pub struct Options {
     /// Used instead of learning one.
     pub model: Option<Hmm>,
     pub filter: FilterKind,
-    pub threads: usize,
     pub seed: u64,
     /// A factor on the size of the guided pilots.
     pub scale: f64,
@@ -73,7 +72,7 @@ pub struct Learner {
 impl Learner {
     /// Looks at some plain runs, and learns a hidden Markov model of their symbols.
     pub fn new(workers: &mut dyn Workers, goal: &Goal, options: Options) -> Result<Self, Halt> {
-        let Options { model, filter, threads, seed, scale } = options;
+        let Options { model, filter, seed, scale } = options;
         let mut rng = Rng::new(seed);
         let (mut goal, whole) = (goal.clone(), Baseline::sample(workers, goal, rng.next_u64())?);
         let (baseline, long_runs) = match LongRuns::of(workers, &goal, whole, !seed)? {
@@ -83,8 +82,7 @@ impl Learner {
             }
             Err(whole) => (whole, None),
         };
-        let mut features =
-            baseline.features(model, filter, hmm::Options { seed, threads, ..hmm::Options::default() });
+        let mut features = baseline.features(model, filter, hmm::Options { seed, ..hmm::Options::default() });
         features.families = families(&workers.facts().variables, &goal);
         features.clocks = long_runs.as_ref().map(|long_runs| long_runs.clocks.clone());
         Ok(Self { goal, baseline, long_runs, features, rng, effort: 0, scale })

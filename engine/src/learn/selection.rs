@@ -185,18 +185,23 @@ impl Encoding {
 
     /// One point for each node of each genealogy.
     pub(super) fn points(&self, genealogies: &[Genealogy]) -> Points {
-        let count = genealogies.iter().map(|genealogy| genealogy.nodes.len()).sum();
-        let (mut points, mut first) = (Points::zeros(count, self.0.len() + 1), 0);
-        for genealogy in genealogies {
-            let nodes = 0..genealogy.nodes.len();
-            nodes.clone().for_each(|node| points.set(first + node, 0, 1.0));
-            for (input, Input { source, scaling }) in (1..).zip(&self.0) {
-                let read = source.reader(genealogy, scaling.mean);
-                nodes.clone().for_each(|node| points.set(first + node, input, scaling.apply(read(node))));
+        let (count, width) =
+            (genealogies.iter().map(|genealogy| genealogy.nodes.len()).sum(), self.0.len() + 1);
+        Points::gather(count, width, |share| {
+            let (mut points, mut first) = (Points::zeros(share.len(), width), 0);
+            (0..share.len()).for_each(|point| points.set(point, 0, 1.0));
+            for genealogy in genealogies {
+                let places = share.start.max(first)..share.end.min(first + genealogy.nodes.len());
+                for (input, Input { source, scaling }) in (1..).zip(&self.0).filter(|_| !places.is_empty()) {
+                    let read = source.reader(genealogy, scaling.mean);
+                    for place in places.clone() {
+                        points.set(place - share.start, input, scaling.apply(read(place - first)));
+                    }
+                }
+                first += genealogy.nodes.len();
             }
-            first += nodes.end;
-        }
-        points
+            points
+        })
     }
 
     /// For each feature: what it is made of in the user's words, and the input if it is a number.

@@ -33,7 +33,7 @@ fn products(rows: [&Strip; TILE], columns: [&Strip; TILE]) -> [[Lanes<f32>; TILE
 
 /// `sum += factor * term`.
 #[inline]
-fn add_scaled(sum: &mut [f64], factor: f64, term: &[f64]) {
+pub(super) fn add_scaled(sum: &mut [f64], factor: f64, term: &[f64]) {
     sum.iter_mut().zip(term).for_each(|(sum, term)| *sum += factor * term);
 }
 
@@ -86,6 +86,11 @@ impl Symmetric {
                 }
             }
         }
+    }
+
+    pub fn plus(mut self, other: Self) -> Self {
+        add_scaled(&mut self.entries, 1.0, &other.entries);
+        self
     }
 
     /// Raises each diagonal entry by a share of itself, and by its own term.

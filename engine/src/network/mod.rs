@@ -11,10 +11,12 @@ pub(crate) mod points;
 mod regression;
 pub(crate) mod rough;
 
+use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use crate::Rng;
 use crate::lanes::{LANES, Lanes, vectorised};
+use crate::parallel::SHARE;
 use points::Points;
 pub(crate) use regression::poisson_step;
 
@@ -109,14 +111,16 @@ impl Network {
     /// The value at each point.
     pub fn values(&self, points: &Points) -> Vec<f32> {
         let mut values = vec![[0.0; LANES]; points.count.div_ceil(LANES)];
-        vectorised(
-            #[inline(always)]
-            || {
-                for (values, block) in values.iter_mut().zip(points.blocks()) {
-                    *values = self.at_block(block).value.0;
-                }
-            },
-        );
+        values.par_chunks_mut(SHARE / LANES).zip(points.shares()).for_each(|(values, share)| {
+            vectorised(
+                #[inline(always)]
+                || {
+                    for (values, block) in values.iter_mut().zip(share.chunks_exact(points.width)) {
+                        *values = self.at_block(block).value.0;
+                    }
+                },
+            );
+        });
         let mut values = values.into_flattened();
         values.truncate(points.count);
         values

@@ -1,7 +1,12 @@
 //! What a network is fitted to: points, and targets for some of them.
 
+use std::ops::Range;
+
+use rayon::prelude::*;
+
 use super::MAX_WIDTH;
 use crate::lanes::{LANES, Lanes};
+use crate::parallel::SHARE;
 
 /// Points to regress on, in blocks that are worked on side by side. The first input is the constant 1.
 pub(crate) struct Points {
@@ -14,6 +19,15 @@ pub(crate) struct Points {
 impl Points {
     pub fn zeros(count: usize, width: usize) -> Self {
         Self { inputs: vec![Lanes::default(); count.div_ceil(LANES) * width], count, width }
+    }
+
+    /// Put together from those that `share` makes for each range of places.
+    pub fn gather(count: usize, width: usize, share: impl Fn(Range<usize>) -> Self + Sync) -> Self {
+        let mut points = Self::zeros(count, width);
+        points.inputs.par_chunks_mut(SHARE / LANES * width).enumerate().for_each(|(place, inputs)| {
+            inputs.copy_from_slice(&share(place * SHARE..count.min((place + 1) * SHARE)).inputs);
+        });
+        points
     }
 
     #[inline]
@@ -34,6 +48,11 @@ impl Points {
     #[inline(always)]
     pub fn blocks(&self) -> impl Iterator<Item = &[Lanes<f32>]> {
         self.inputs.chunks_exact(self.width)
+    }
+
+    /// The blocks of each share of the points.
+    pub fn shares(&self) -> impl IndexedParallelIterator<Item = &[Lanes<f32>]> {
+        self.inputs.par_chunks(SHARE / LANES * self.width)
     }
 }
 

@@ -6,11 +6,14 @@
 
 #![allow(clippy::needless_range_loop)]
 
-use super::algebra::{STRIP, Symmetric};
+use rayon::prelude::*;
+
+use super::algebra::{STRIP, Symmetric, add_scaled};
 use super::points::{Examples, Points, Target, thin};
 use super::rough;
 use super::{Activity, HINGES, LINEAR_SHARE, Network};
-use crate::lanes::{Lanes, vectorised};
+use crate::lanes::{LANES, Lanes, vectorised};
+use crate::parallel::SHARE;
 
 /// The points from which a step takes the curvature; the gradient comes from all.
 const CURVATURE_SAMPLE: usize = 2040;
@@ -54,9 +57,10 @@ impl Network {
 
     /// One step toward the targets. `damping` carries what was learned of the step size to the next.
     pub fn improve(&mut self, points: &Points, targets: &[Target], damping: &mut f64) {
-        let examples = Examples::new(points, targets);
-        let (squared_error, descent) = self.descent(&examples);
-        let curvature = self.curvature(&Examples::new(points, &thin(targets, CURVATURE_SAMPLE)));
+        let ((shares, squared_error, descent), curvature) = rayon::join(
+            || self.survey(points, targets),
+            || self.curvature(points, &thin(targets, CURVATURE_SAMPLE)),
+        );
         let decays = self.decays();
         let pulls = descent.into_iter().zip(self.parameters()).zip(&decays);
         let pulls: Vec<f64> = pulls.map(|((pull, value), decay)| pull - decay * f64::from(*value)).collect();
@@ -67,7 +71,8 @@ impl Network {
             damped.factor(1e-12).solve(&mut step);
             let mut trial = self.clone();
             trial.parameters().zip(step).for_each(|(value, step)| *value += step as f32);
-            if trial.squared_error(&examples) + trial.penalty(&decays) < loss {
+            let errors: Vec<f64> = shares.par_iter().map(|examples| trial.squared_error(examples)).collect();
+            if errors.iter().sum::<f64>() + trial.penalty(&decays) < loss {
                 (*self, *damping) = (trial, (*damping / 3.0).max(LEAST_DAMPING));
                 return;
             }
@@ -140,6 +145,21 @@ impl Network {
         sum.sum()
     }
 
+    /// The examples of each share of the targets, and the [descent](Self::descent) over all.
+    fn survey(&self, points: &Points, targets: &[Target]) -> (Vec<Examples>, f64, Vec<f64>) {
+        let shares = targets.par_chunks(SHARE).map(|targets| {
+            let examples = Examples::new(points, targets);
+            (self.descent(&examples), examples)
+        });
+        let (descents, shares): (Vec<_>, _) = shares.unzip();
+        let (mut squared_error, mut descent) = (0.0, vec![0.0; self.size()]);
+        for (own_error, own_descent) in descents {
+            squared_error += own_error;
+            add_scaled(&mut descent, 1.0, &own_descent);
+        }
+        (shares, squared_error, descent)
+    }
+
     /// The squared error, and the direction of the parameters in which it falls.
     fn descent(&self, examples: &Examples) -> (f64, Vec<f64>) {
         let (mut squared_error, mut descent) = (Lanes::all(0.0), vec![Lanes::all(0.0); self.size()]);
@@ -160,17 +180,17 @@ impl Network {
     }
 
     /// The Gauss-Newton approximation of the squared error's curvature.
-    fn curvature(&self, examples: &Examples) -> Symmetric {
-        let mut curvature = Symmetric::zero(self.size());
-        let mut jacobian = vec![[Lanes::all(0.0); STRIP]; self.size()];
-        let blocks: Vec<_> = examples.points.blocks().zip(&examples.weights).collect();
-        for strip in blocks.chunks(STRIP) {
-            jacobian.iter_mut().for_each(|row| row[strip.len()..].fill(Lanes::all(0.0)));
+    fn curvature(&self, points: &Points, targets: &[Target]) -> Symmetric {
+        let strips = targets.par_chunks(STRIP * LANES).map(|targets| {
+            let examples = Examples::new(points, targets);
+            let mut jacobian = vec![[Lanes::all(0.0); STRIP]; self.size()];
             vectorised(
                 #[inline(always)]
                 || {
                     let jacobian = &mut jacobian[..];
-                    for (column, (block, weights)) in strip.iter().enumerate() {
+                    for (column, (block, weights)) in
+                        examples.points.blocks().zip(&examples.weights).enumerate()
+                    {
                         let (activity, scale) =
                             (self.at_block(block), Lanes::new(|lane| weights.0[lane].sqrt()));
                         self.derive(block, &activity, scale, |parameter, slope| {
@@ -179,9 +199,11 @@ impl Network {
                     }
                 },
             );
+            let mut curvature = Symmetric::zero(self.size());
             curvature.add_products(&jacobian);
-        }
-        curvature
+            curvature
+        });
+        strips.collect::<Vec<_>>().into_iter().fold(Symmetric::zero(self.size()), Symmetric::plus)
     }
 }
 
@@ -194,6 +216,7 @@ fn widened(narrow: Lanes<f32>) -> Lanes {
 mod tests {
     use super::*;
     use crate::Rng;
+    use crate::parallel::with_threads;
 
     /// The root mean square error of a network fitted to `function` under unit noise.
     fn error_of_fit(function: impl Fn(&[f32]) -> f32) -> f64 {
@@ -216,6 +239,12 @@ mod tests {
     fn follows_a_steep_plane() {
         let error = error_of_fit(|row| 3.0 * row[1] - 80.0 * row[2] - 200.0);
         assert!(error < 0.15, "{error}");
+    }
+
+    #[test]
+    fn the_number_of_threads_changes_no_bit() {
+        let errors = [1, 2, 5].map(|threads| with_threads(threads, || error_of_fit(|row| row[1] * row[2])));
+        assert_eq!(errors, [errors[0]; 3]);
     }
 
     #[test]

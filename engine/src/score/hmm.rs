@@ -59,8 +59,7 @@ impl HmmScore {
     ) -> Result<Self, Halt> {
         workers.announce("learning a hidden Markov model");
         let runs = Runs::collect(workers, goal, derive_seed(seed, 0))?;
-        let threads = std::thread::available_parallelism().map_or(1, usize::from);
-        let options = Options { max_states: 16, seed: derive_seed(seed, 1), threads, ..Options::default() };
+        let options = Options { max_states: 16, seed: derive_seed(seed, 1), ..Options::default() };
         let score = Self {
             hmm: model.unwrap_or_else(|| Hmm::learn(&runs.alphabet, &runs.sequences, &options).hmm),
             filter,

@@ -12,12 +12,15 @@
 
 mod pace;
 
+use rayon::prelude::*;
+
 use crate::Rng;
 use crate::features::FeatureSet;
 use crate::learn::genealogy::{Genealogy, Node, START};
 use crate::network::points::{Points, Target, thin};
 use crate::network::rough;
 use crate::network::{Network, poisson_step};
+use crate::parallel::SHARE;
 use crate::score::learned::emphasis::Emphasis;
 use crate::score::learned::encoding::Encoding;
 use crate::score::learned::jump::Jump;
@@ -35,12 +38,36 @@ fn boosted(flow: f64) -> f64 {
     if flow < FAINT { (FAINT * flow).sqrt() } else { flow }
 }
 
+/// What every sweep reads of a node, packed to stay in the cache.
+struct Link {
+    /// Its place among all nodes; `None` for the start of a genealogy.
+    parent: Option<u32>,
+    stretches: u32,
+    hit_ratios: f64,
+    /// What its chance adds to the sum over its parent's stretches.
+    share: f64,
+    /// A leap is made because it gains about as much as its ratio loses.
+    expected_gain: f64,
+}
+
+impl Link {
+    /// `first` is the place of the start of its genealogy.
+    fn new(node: &Node, first: Option<u32>) -> Self {
+        Self {
+            parent: first.map(|first| first + node.parent),
+            stretches: node.stretches,
+            hit_ratios: node.hit_ratios,
+            share: node.copies * node.ratio,
+            expected_gain: node.ratio.clamp(f64::MIN_POSITIVE, 1.0).recip(),
+        }
+    }
+}
+
 /// The nodes of all genealogies, in order, with their present scores.
 pub(super) struct Fit<'a> {
     genealogies: &'a [Genealogy],
     nodes: Vec<&'a Node>,
-    /// Each node's parent; `None` for the start of a genealogy.
-    parents: Vec<Option<usize>>,
+    links: Vec<Link>,
     /// What turns each node's chance into its flow.
     masses: Vec<f64>,
     /// Each node's own lift or its genealogy's, whichever is greater.
@@ -54,13 +81,12 @@ pub(super) struct Fit<'a> {
 impl<'a> Fit<'a> {
     /// `answer` is a rough one, and `scores` a first guess for each node.
     fn new(genealogies: &'a [Genealogy], answer: f64, scores: Vec<f64>) -> Self {
-        let (mut nodes, mut parents, mut masses, mut lifts) =
-            (Vec::new(), Vec::new(), Vec::new(), Vec::new());
+        let (mut nodes, mut links) = (Vec::with_capacity(scores.len()), Vec::with_capacity(scores.len()));
+        let (mut masses, mut lifts) = (Vec::with_capacity(scores.len()), Vec::with_capacity(scores.len()));
         for genealogy in genealogies {
-            let first = nodes.len();
-            let parent =
-                |(place, node): (u32, &Node)| (place != START).then_some(first + node.parent as usize);
-            parents.extend((START..).zip(&genealogy.nodes).map(parent));
+            let first = nodes.len() as u32;
+            let link = |(place, node)| Link::new(node, (place != START).then_some(first));
+            links.extend((START..).zip(&genealogy.nodes).map(link));
             // A lucky genealogy knows no more than its size allows.
             let unit = genealogy.worth / answer.max(genealogy.probability / 2.0);
             masses.extend(genealogy.nodes.iter().map(|node| unit * node.weight));
@@ -69,17 +95,8 @@ impl<'a> Fit<'a> {
             lifts.extend(genealogy.nodes.iter().map(|node| node.lift.max(lift)));
         }
         let chances = scores.iter().map(|&score| rough::exp(score)).collect();
-        let mut fit = Self {
-            genealogies,
-            nodes,
-            parents,
-            masses,
-            lifts,
-            scores,
-            chances,
-            returns: Vec::new(),
-            start: libm::log(answer),
-        };
+        let (returns, start) = (vec![0.0; scores.len()], libm::log(answer));
+        let mut fit = Self { genealogies, nodes, links, masses, lifts, scores, chances, returns, start };
         fit.look_ahead();
         fit
     }
@@ -180,48 +197,67 @@ impl<'a> Fit<'a> {
     }
 
     fn adopt(&mut self, network: &Network, points: &Points) {
-        for ((score, chance), value) in
-            self.scores.iter_mut().zip(&mut self.chances).zip(network.values(points))
-        {
-            *score = bounded(value);
-            *chance = rough::exp(*score);
-        }
+        let values = network.values(points);
+        (&mut self.scores, &mut self.chances, &values).into_par_iter().with_min_len(SHARE).for_each(
+            |(score, chance, &value)| {
+                *score = bounded(value);
+                *chance = rough::exp(*score);
+            },
+        );
+    }
+
+    fn parent(&self, node: usize) -> Option<usize> {
+        self.links[node].parent.map(|parent| parent as usize)
     }
 
     /// A node's score and chance, or those of the start.
     fn outlook(&self, node: usize) -> (f64, f64) {
-        self.parents[node]
+        self.parent(node)
             .map_or_else(|| (self.start, libm::exp(self.start)), |_| (self.scores[node], self.chances[node]))
     }
 
     /// Updates the returns, and with them the score of the start.
     fn look_ahead(&mut self) {
-        let mut returns = vec![0.0; self.nodes.len()];
-        let (mut flow, mut mass) = (0.0, 0.0);
-        for (place, node) in self.nodes.iter().enumerate().rev() {
-            let mean = (returns[place] + node.hit_ratios) / f64::from(node.stretches.max(1));
-            returns[place] = mean;
-            let Some(parent) = self.parents[place] else {
-                (flow, mass) = (flow + self.masses[place] * mean, mass + self.masses[place]);
-                continue;
-            };
-            let (earlier_score, earlier_chance) = self.outlook(parent);
-            // A leap is made because it gains about as much as its ratio loses.
-            let earlier_chance = earlier_chance / node.ratio.clamp(f64::MIN_POSITIVE, 1.0);
-            let (gain, trust) = match node.stretches {
+        let mut returns = std::mem::take(&mut self.returns);
+        let (mut rest, mut parts, mut firsts) = (&mut returns[..], Vec::new(), vec![0]);
+        for genealogy in self.genealogies {
+            parts.extend(rest.split_off_mut(..genealogy.nodes.len()));
+            firsts.push(self.nodes.len() - rest.len());
+        }
+        firsts.pop();
+        (parts, &firsts).into_par_iter().with_max_len(1).for_each(|(part, &first)| self.back_up(part, first));
+        let flow: f64 = firsts.iter().map(|&first| self.masses[first] * returns[first]).sum();
+        let mass: f64 = firsts.iter().map(|&first| self.masses[first]).sum();
+        (self.returns, self.start) = (returns, libm::log(flow / mass).max(LOWEST));
+    }
+
+    /// Finds the `returns` of the genealogy that starts at the node `first`.
+    fn back_up(&self, returns: &mut [f64], first: usize) {
+        returns.fill(0.0);
+        let start = self.outlook(first);
+        for place in (first..first + returns.len()).rev() {
+            let link = &self.links[place];
+            let mean = (returns[place - first] + link.hit_ratios) / f64::from(link.stretches.max(1));
+            returns[place - first] = mean;
+            let Some(parent) = self.parent(place) else { continue };
+            let (earlier_score, earlier_chance) =
+                if parent == first { start } else { (self.scores[parent], self.chances[parent]) };
+            let (gain, trust) = match link.stretches {
                 0 => (UNTRIED_GAIN, 1.0),
                 _ => (UNPROVEN_GAIN, trust(self.scores[place] - earlier_score)),
             };
-            let claim = self.chances[place].min(gain * earlier_chance.max(mean));
-            returns[parent] += node.copies * node.ratio * (mean + trust * (claim - mean));
+            let claim = self.chances[place].min(gain * (earlier_chance * link.expected_gain).max(mean));
+            returns[parent - first] += link.share * (mean + trust * (claim - mean));
         }
-        (self.returns, self.start) = (returns, libm::log(flow / mass).max(LOWEST));
     }
 
     /// The least-squares targets of the next step.
     fn targets(&self) -> Vec<Target> {
-        let left = (0..self.nodes.len())
-            .filter(|&node| self.parents[node].is_some() && self.nodes[node].stretches > 0);
+        let left = self
+            .links
+            .par_iter()
+            .with_min_len(SHARE)
+            .positions(|link| link.parent.is_some() && link.stretches > 0);
         let targets = left.filter_map(|point| {
             let (flow, ratio) =
                 (self.masses[point] * self.chances[point], self.returns[point] / self.chances[point]);

@@ -36,7 +36,7 @@ impl Fit<'_> {
         let gain = |point: usize, copies: f64, ratio: f64, score: f64, chance: f64| {
             let flow = self.masses[point] * copies * ratio * chance / f64::from(self.nodes[point].stretches);
             let weight = boosted(flow).min(MAX_WEIGHT);
-            let counts = weight > NEGLIGIBLE && self.parents[point].is_some();
+            let counts = weight > NEGLIGIBLE && self.parent(point).is_some();
             counts.then(|| Target { point, value: score + libm::log(ratio) - self.scores[point], weight })
         };
         let gains = self.nodes.iter().enumerate().flat_map(|(place, node)| {
@@ -45,7 +45,8 @@ impl Fit<'_> {
             } else {
                 self.chances[place].min(self.returns[place])
             };
-            let arrival = self.parents[place]
+            let arrival = self
+                .parent(place)
                 .and_then(|parent| gain(parent, node.copies, node.ratio, self.scores[place], chance));
             arrival.into_iter().chain(
                 (node.hits > 0)
@@ -70,7 +71,7 @@ impl Fit<'_> {
             let weight = (self.masses[place] * chance / stretches.max(1.0)).min(1.0);
             let own =
                 Volatility { variance: weight * variance.max(0.0), effort: weight * node.effort as f64 };
-            match self.parents[place] {
+            match self.parent(place) {
                 Some(parent) => {
                     nodes[parent].variance +=
                         node.copies * (surprise(self.outlook(parent).1, node.ratio * chance) - 1.0);
