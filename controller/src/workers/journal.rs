@@ -8,7 +8,7 @@
 
 use std::collections::HashMap;
 use std::fs::{self, File};
-use std::io::{BufReader, Seek, Write};
+use std::io::{self, BufReader, BufWriter, Seek, Write};
 use std::os::unix::fs::FileExt;
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
@@ -43,7 +43,7 @@ pub struct Journal {
     known: HashMap<(Hash, u64), (Heading, u64)>,
     /// How much of the file is whole records.
     size: u64,
-    waiting: Vec<(Topic, u64, Vec<u8>)>,
+    waiting: Vec<(Topic, u64, Reply)>,
     waiting_size: usize,
     flushed: Instant,
 }
@@ -77,31 +77,35 @@ impl Journal {
         (checksum(topic, batch, &bytes) == heading.checksum).then(|| wire::receive(&mut &bytes[..]).ok())?
     }
 
-    pub fn record(&mut self, topic: Topic, batch: u64, reply: &Reply) {
-        let bytes = encoded(reply);
-        self.waiting_size += bytes.len();
-        self.waiting.push((topic, batch, bytes));
+    pub fn record(&mut self, topic: Topic, batch: u64, reply: Reply) {
+        self.waiting_size += reply.answer.len();
+        self.waiting.push((topic, batch, reply));
         if self.flushed.elapsed() > DELAY || self.waiting_size > MAX_WAITING {
             self.flush();
         }
     }
 
     pub fn flush(&mut self) {
-        let mut records = Vec::new();
-        for (topic, batch, bytes) in self.waiting.drain(..).filter(|_| self.size < MAX_SIZE) {
-            let (length, checksum) = (bytes.len() as u32, checksum(topic, batch, &bytes));
-            records.extend(encoded(&Heading { topic: topic.0, batch, length, checksum }));
-            records.extend(bytes);
+        if !self.waiting.is_empty() && self.size < MAX_SIZE {
+            self.size = self.append().unwrap_or(self.size);
         }
-        let append = || {
-            let mut file = File::options().append(true).create(true).open(&self.path)?;
-            file.set_len(self.size)?;
-            file.write_all(&records)
-        };
-        if !records.is_empty() && append().is_ok() {
-            self.size += records.len() as u64;
-        }
+        self.waiting.clear();
         (self.waiting_size, self.flushed) = (0, Instant::now());
+    }
+
+    /// Writes the answers that wait, and returns the new size of the file.
+    fn append(&self) -> io::Result<u64> {
+        let file = File::options().append(true).create(true).open(&self.path)?;
+        file.set_len(self.size)?;
+        let (mut file, mut bytes) = (BufWriter::new(file), Vec::new());
+        for &(topic, batch, ref reply) in &self.waiting {
+            bytes.clear();
+            wire::send(&mut bytes, reply)?;
+            let (length, checksum) = (bytes.len() as u32, checksum(topic, batch, &bytes));
+            file.write_all(&encoded(&Heading { topic: topic.0, batch, length, checksum }))?;
+            file.write_all(&bytes)?;
+        }
+        Ok(file.into_inner()?.metadata()?.len())
     }
 
     /// A saved state covers all answers so far.
@@ -135,7 +139,7 @@ mod tests {
         let add = |batches: std::ops::Range<u64>| {
             let mut journal = open();
             batches
-                .for_each(|batch| journal.record(topic, batch, &Reply { events: batch, ..Reply::default() }));
+                .for_each(|batch| journal.record(topic, batch, Reply { events: batch, ..Reply::default() }));
             journal.flush();
         };
         let recalled = |batch| open().recall(topic, batch).map(|reply| reply.events);

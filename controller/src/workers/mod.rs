@@ -373,11 +373,12 @@ impl Workers for Pool {
             while let Some((batch, answer)) = window.next_answer() {
                 let reply = answer?;
                 self.insists = false;
+                self.absorb(reply.events, reply.facts.clone());
+                let flow = fold(&reply.answer);
                 if let Some((topic, journal)) = &journal {
-                    journal.borrow_mut().record(*topic, batch, &reply);
+                    journal.borrow_mut().record(*topic, batch, reply);
                 }
-                self.absorb(reply.events, reply.facts);
-                if fold(&reply.answer).is_break() {
+                if flow.is_break() {
                     return Ok(());
                 }
             }

@@ -1,7 +1,7 @@
 //! The messages between the controller and a worker. Both come from one build, so the encoding is
 //! free to change, and nothing is stored in it.
 
-use std::io::{self, Read, Write};
+use std::io::{self, BufWriter, Read, Write};
 
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
@@ -13,6 +13,9 @@ use crate::{Facts, Fault, Interner, System};
 
 /// The most names of one kind that a reply lists.
 const MAX_LISTED_NAMES: usize = 512;
+/// A message up to this size is written in one call. The bulk of a longer one is written without a copy.
+const MAX_BUFFERED: usize = 64 << 10;
+const ENCODABLE: &str = "messages hold only sequences of known length";
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub enum ToWorker {
@@ -37,6 +40,7 @@ pub struct Reply {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Order {
     kind: String,
+    #[serde(with = "serde_bytes")]
     job: Vec<u8>,
     /// Known only in the process that made the order.
     #[serde(skip)]
@@ -105,11 +109,13 @@ impl Kind {
 }
 
 fn encode(value: &impl Serialize) -> Vec<u8> {
-    encode_after(Vec::new(), value)
+    let mut bytes = vec![0; encoded_size(value)];
+    postcard::to_slice(value, &mut bytes).expect(ENCODABLE);
+    bytes
 }
 
-fn encode_after(bytes: Vec<u8>, value: &impl Serialize) -> Vec<u8> {
-    postcard::to_extend(value, bytes).expect("messages hold only sequences of known length")
+fn encoded_size(value: &impl Serialize) -> usize {
+    postcard::serialize_with_flavor(value, postcard::ser_flavors::Size::default()).expect(ENCODABLE)
 }
 
 pub(super) fn decode<T: DeserializeOwned>(bytes: &[u8]) -> Result<T, Fault> {
@@ -118,12 +124,13 @@ pub(super) fn decode<T: DeserializeOwned>(bytes: &[u8]) -> Result<T, Fault> {
     })
 }
 
-/// Writes one message, in a single call where the stream allows.
+/// Writes one message, after its length.
 pub fn send(stream: &mut impl Write, message: &impl Serialize) -> io::Result<()> {
-    let mut bytes = encode_after(vec![0; 4], message);
-    let length = u32::try_from(bytes.len() - 4).map_err(io::Error::other)?;
-    bytes[..4].copy_from_slice(&length.to_le_bytes());
-    stream.write_all(&bytes)
+    let size = encoded_size(message);
+    let mut stream = BufWriter::with_capacity((4 + size).min(MAX_BUFFERED), stream);
+    stream.write_all(&u32::try_from(size).map_err(io::Error::other)?.to_le_bytes())?;
+    postcard::to_io(message, &mut stream).map_err(io::Error::other)?;
+    stream.flush()
 }
 
 pub fn receive<T: DeserializeOwned>(stream: &mut impl Read) -> io::Result<T> {

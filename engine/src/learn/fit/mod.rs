@@ -253,25 +253,31 @@ impl<'a> Fit<'a> {
 
     /// The least-squares targets of the next step.
     fn targets(&self) -> Vec<Target> {
-        let left = self
-            .links
-            .par_iter()
-            .with_min_len(SHARE)
-            .positions(|link| link.parent.is_some() && link.stretches > 0);
-        let targets = left.filter_map(|point| {
-            let (flow, ratio) =
-                (self.masses[point] * self.chances[point], self.returns[point] / self.chances[point]);
-            let weight = boosted(flow.max((self.lifts[point] * flow).min(MAX_LIFTED)));
-            if weight * ratio.max(1.0) < NEGLIGIBLE || weight == 0.0 {
-                return None;
-            }
-            let (weight, mut step) = poisson_step(weight, weight * ratio);
-            if flow > MAX_WEIGHT && ratio < 1.0 {
-                // Newton's step would take many sweeps to bring down a score that is far too high.
-                step = libm::log(ratio).max(step - libm::log(flow / MAX_WEIGHT));
-            }
-            Some(Target { point, value: self.scores[point] + step, weight: weight.min(MAX_WEIGHT) })
+        let shares = (0..self.links.len()).into_par_iter().step_by(SHARE).map(|first| {
+            let mut targets = Vec::with_capacity(SHARE);
+            targets
+                .extend((first..self.links.len().min(first + SHARE)).filter_map(|point| self.target(point)));
+            targets
         });
-        targets.collect()
+        shares.collect::<Vec<_>>().concat()
+    }
+
+    #[inline]
+    fn target(&self, point: usize) -> Option<Target> {
+        if self.links[point].parent.is_none() || self.links[point].stretches == 0 {
+            return None;
+        }
+        let (flow, ratio) =
+            (self.masses[point] * self.chances[point], self.returns[point] / self.chances[point]);
+        let weight = boosted(flow.max((self.lifts[point] * flow).min(MAX_LIFTED)));
+        if weight * ratio.max(1.0) < NEGLIGIBLE || weight == 0.0 {
+            return None;
+        }
+        let (weight, mut step) = poisson_step(weight, weight * ratio);
+        if flow > MAX_WEIGHT && ratio < 1.0 {
+            // Newton's step would take many sweeps to bring down a score that is far too high.
+            step = libm::log(ratio).max(step - libm::log(flow / MAX_WEIGHT));
+        }
+        Some(Target { point, value: self.scores[point] + step, weight: weight.min(MAX_WEIGHT) })
     }
 }
