@@ -57,13 +57,19 @@ impl Rng {
         -libm::log(1.0 - self.uniform())
     }
 
-    /// Standard normal, by Marsaglia's polar method.
     pub fn normal(&mut self) -> f64 {
+        self.normals()[0]
+    }
+
+    /// Two independent standard normals, by Marsaglia's polar method.
+    #[inline]
+    pub fn normals(&mut self) -> [f64; 2] {
         loop {
             let (x, y) = (2.0 * self.uniform() - 1.0, 2.0 * self.uniform() - 1.0);
             let square = x * x + y * y;
             if square > 0.0 && square < 1.0 {
-                return x * (-2.0 * libm::log(square) / square).sqrt();
+                let scale = (-2.0 * libm::log(square) / square).sqrt();
+                return [x * scale, y * scale];
             }
         }
     }

@@ -79,12 +79,14 @@ pub struct Tape {
     how: Move,
     scope: Scope,
     rng: Rng,
+    /// Normals come in pairs.
+    spare: Option<f64>,
 }
 
 impl Tape {
     pub fn new(from: Rc<Point>, how: Move, scope: Scope, seed: u64) -> Self {
         let to = Point(from.0.iter().map(|site| Vec::with_capacity(site.len())).collect());
-        Self { from, to, how, scope, rng: Rng::new(seed) }
+        Self { from, to, how, scope, rng: Rng::new(seed), spare: None }
     }
 
     pub fn into_point(self) -> Point {
@@ -93,7 +95,14 @@ impl Tape {
 
     /// The site's next value, and noise for the choice of a leap.
     pub(super) fn next(&mut self, index: u64, site: Site, domain: Domain) -> (u64, u64) {
-        let Self { from, to, how, scope, rng } = self;
+        let Self { from, to, how, scope, rng, spare } = self;
+        let mut normal = |rng: &mut Rng| {
+            spare.take().unwrap_or_else(|| {
+                let [first, second] = rng.normals();
+                *spare = Some(second);
+                first
+            })
+        };
         let stays = match *scope {
             Scope::All => false,
             Scope::Site(only) => only != site,
@@ -106,16 +115,17 @@ impl Tape {
         let coordinate = match from.0.get(site.index()).and_then(|site| site.get(used.len())) {
             Some(&old) if stays || how.share < 1.0 && rng.uniform() >= how.share => old,
             Some(&old) if how.is_relative => {
-                let growth = how.step * rng.normal();
+                let growth = how.step * normal(rng);
                 let new = old.normal * libm::exp(growth);
                 let log_odds = growth + (old.normal * old.normal - new * new) / 2.0;
-                if log_odds > -rng.exponential() { Coordinate::new(new, old.noise) } else { old }
+                let is_accepted = log_odds >= 0.0 || log_odds > -rng.exponential();
+                if is_accepted { Coordinate::new(new, old.noise) } else { old }
             }
             Some(old) if how.step < 1.0 => {
                 let kept = (1.0 - how.step * how.step).sqrt();
-                Coordinate::new(kept * old.normal + how.step * rng.normal(), old.noise)
+                Coordinate::new(kept * old.normal + how.step * normal(rng), old.noise)
             }
-            _ => Coordinate::new(rng.normal(), rng.next_u64()),
+            _ => Coordinate::new(normal(rng), rng.next_u64()),
         };
         used.push(coordinate);
         (domain.value(coordinate.side(), coordinate.beyond, coordinate.noise), coordinate.noise)

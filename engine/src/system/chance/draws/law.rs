@@ -61,6 +61,16 @@ impl Law {
 
     /// The inverse of [`Self::tail_of`].
     pub(crate) fn edge_of(self, side: usize, beyond: f64) -> f64 {
+        self.edge_by(normal_edge, side, beyond)
+    }
+
+    /// The same to within rounding, and slower. Stored witnesses of tilted runs depend on its last bit.
+    pub(super) fn tilted_edge_of(self, side: usize, beyond: f64) -> f64 {
+        self.edge_by(iterated_normal_edge, side, beyond)
+    }
+
+    #[inline]
+    fn edge_by(self, normal_edge: fn(f64) -> f64, side: usize, beyond: f64) -> f64 {
         match (self, side) {
             (Self::Normal, 0) => -normal_edge(beyond),
             (Self::Normal, _) => normal_edge(beyond),
@@ -80,9 +90,27 @@ impl Law {
     }
 }
 
-/// Newton's method on the logarithm of the tail. That is concave, so it converges from this start,
-/// which is too large. It uses `libm` alone, so that witnesses replay everywhere.
+/// Hastings's approximation (Abramowitz and Stegun, 26.2.23), which is within 4.5e-4, and the Taylor series of
+/// the inverse about that. It uses `libm` alone, so that witnesses replay everywhere.
 fn normal_edge(beyond: f64) -> f64 {
+    let t = (-2.0 * libm::log(beyond)).sqrt();
+    let x = t
+        - (2.515517 + t * (0.802853 + t * 0.010328)) / (1.0 + t * (1.432788 + t * (0.189269 + t * 0.001308)));
+    let square = x * x;
+    let step = (0.5 * libm::erfc(x / SQRT_2) - beyond) * TAU.sqrt() * libm::exp(0.5 * square);
+    let terms = [
+        1.0,
+        x / 2.0,
+        (1.0 + 2.0 * square) / 6.0,
+        x * (7.0 + 6.0 * square) / 24.0,
+        (7.0 + square * (46.0 + 24.0 * square)) / 120.0,
+    ];
+    x + terms.iter().rfold(0.0, |sum, term| (sum + term) * step)
+}
+
+/// Newton's method on the logarithm of the tail. That is concave, so it converges from this start,
+/// which is too large.
+fn iterated_normal_edge(beyond: f64) -> f64 {
     let target = libm::log(beyond);
     (0..7).fold((-2.0 * target).sqrt(), |edge, _| {
         let tail = 0.5 * libm::erfc(edge / SQRT_2);
@@ -98,9 +126,20 @@ mod tests {
     fn edges_invert_tails() {
         for law in [Law::Exponential, Law::Normal] {
             for (side, beyond) in [(0, 0.49), (1, 0.25), (0, 1e-9), (1, 1e-9), (0, 1e-140), (1, 1e-140)] {
-                let (found_side, found) = law.tail_of(law.edge_of(side, beyond));
-                assert!(found_side == side && (found / beyond - 1.0).abs() < 1e-11, "{law:?} {beyond}");
+                for edge in [law.edge_of(side, beyond), law.tilted_edge_of(side, beyond)] {
+                    let (found_side, found) = law.tail_of(edge);
+                    assert!(found_side == side && (found / beyond - 1.0).abs() < 1e-11, "{law:?} {beyond}");
+                }
             }
         }
+    }
+
+    #[test]
+    fn the_series_agrees_with_the_iteration_from_the_median_to_the_least_tail() {
+        let tails = std::iter::successors(Some(0.5), |beyond| Some(beyond * 0.93));
+        for beyond in tails.take_while(|&beyond| beyond > 1e-300) {
+            assert!((normal_edge(beyond) - iterated_normal_edge(beyond)).abs() < 1e-11, "{beyond:e}");
+        }
+        assert!((37.0..38.0).contains(&normal_edge(f64::MIN_POSITIVE)));
     }
 }

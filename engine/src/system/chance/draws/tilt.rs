@@ -151,7 +151,7 @@ impl Tail {
 
     /// Side 0 is the lower tail.
     pub fn new(law: Law, side: usize, depth: u32, share: f64) -> Self {
-        Self { depth, edge: law.edge_of(side, Self::probability(depth)), share }
+        Self { depth, edge: law.tilted_edge_of(side, Self::probability(depth)), share }
     }
 
     pub fn probability(depth: u32) -> f64 {

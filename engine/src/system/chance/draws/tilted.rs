@@ -271,7 +271,7 @@ impl Tilted {
 
 fn sample_tails([low, high]: &[Tail; 2], law: Law, rng: &mut Rng) -> f64 {
     let within = |side, tail: &Tail, rng: &mut Rng| {
-        law.edge_of(side, Tail::probability(tail.depth) * (1.0 - rng.uniform()))
+        law.tilted_edge_of(side, Tail::probability(tail.depth) * (1.0 - rng.uniform()))
     };
     match rng.uniform() {
         choice if choice < low.share => within(0, low, rng).min(low.edge),
