@@ -292,7 +292,9 @@ impl Search<'_> {
             let mut first = 0;
             while first < members.len() && part < members.len() {
                 let rest = [&members[..first], &members[(first + part).min(members.len())..]].concat();
-                if self.hits(&rest, runs)? { members = rest } else { first += part }
+                // A draw may also come by itself. If such luck made it seem needless, all the rest would seem needed.
+                let is_needless = self.hits(&rest, runs)? && self.hits(&rest, runs)?;
+                if is_needless { members = rest } else { first += part }
             }
         }
         Ok(members)
