@@ -88,7 +88,7 @@ pub(super) struct Conjunctions {
     pub sites: Vec<String>,
     /// The probability of the known routes.
     pub answer: f64,
-    /// That of one conjunction, and about that of all.
+    /// That of finding one conjunction, about that of finding all, and that of measuring each.
     pub max_effort: u64,
     pub seed: u64,
 }
@@ -175,7 +175,7 @@ struct Search<'a> {
 impl Search<'_> {
     /// Finds one conjunction after another, and takes a member of each away.
     fn exhaust(&mut self, members: &mut Vec<Member>) -> Result<(), Fault> {
-        let end = self.system.effort().saturating_add(self.job.max_effort);
+        let mut end = self.system.effort().saturating_add(self.job.max_effort);
         while !members.is_empty() && self.system.effort() < end {
             self.deadline = self.system.effort().saturating_add(self.job.max_effort);
             let hits = self.attempt(members, RUNS, 1)?.hits();
@@ -188,15 +188,26 @@ impl Search<'_> {
             if (PATIENCE as f64) < runs as f64 * HIDDEN_GAIN * self.job.answer && self.hits(&mild, runs)? {
                 break;
             }
-            let mut needed = self.needed(members.clone(), runs)?;
+            let needed = self.needed(members.clone(), runs)?;
             // The first draws of a route may serve another too.
             members.retain(|member| Some(member) != needed.last());
-            self.soften(&mut needed)?;
-            let rates: Vec<_> = needed.iter().flat_map(Member::final_rates).collect();
-            let tally = self.sample(rates.clone(), MAX_RUNS, HITS)?;
-            let marks = needed.into_iter().filter(Member::is_unusual).map(Member::mark).collect();
-            self.found.push(Conjunction { marks, rates, tally });
+            // A route that has been found in time is worth measuring, and not at the cost of the search for others.
+            let found_at = self.system.effort();
+            if found_at < self.deadline {
+                self.deadline = found_at.saturating_add(self.job.max_effort);
+            }
+            self.measure(needed)?;
+            end = end.saturating_add(self.system.effort() - found_at);
         }
+        Ok(())
+    }
+
+    fn measure(&mut self, mut members: Vec<Member>) -> Result<(), Fault> {
+        self.soften(&mut members)?;
+        let rates: Vec<_> = members.iter().flat_map(Member::final_rates).collect();
+        let tally = self.sample(rates.clone(), MAX_RUNS, HITS)?;
+        let marks = members.into_iter().filter(Member::is_unusual).map(Member::mark).collect();
+        self.found.push(Conjunction { marks, rates, tally });
         Ok(())
     }
 

@@ -90,13 +90,12 @@ impl Leaps {
         self.pinned.extend(rates);
     }
 
-    /// The extremes that have shown no effect, either at once or later.
+    /// The extremes that the probes have given no rate.
     pub fn silent(&self) -> impl Iterator<Item = &Leap> {
         let is_favoured = |(leap, rates): &(&Leap, &[f64; ROWS])| {
             rates.iter().any(|rate| *rate >= HIDDEN_GAIN * leap.probability())
         };
-        let known =
-            self.rates.iter().filter(is_favoured).map(|(leap, _)| leap).chain(&self.findings.suspects);
+        let known = self.rates.iter().filter(is_favoured).map(|(leap, _)| leap);
         self.findings.discrete.iter().filter(move |leap| !known.clone().any(|known| known.is_like(leap)))
     }
 

@@ -37,15 +37,11 @@ impl<'a> Strata<'a> {
         rng: &'a mut Rng,
     ) -> Result<Self, Halt> {
         let mut strata = Self { course, rng, all: vec![first], unsampled: None, hide_state: false };
+        strata.follow_suspects(0, workers)?;
         strata.follow_conjunctions(workers)?;
-        let mut parent = 0;
+        let mut parent = 1;
         while parent < strata.all.len() {
-            let mut suspects = Vec::from_iter(strata.all[parent].leaps.findings.suspects.clone());
-            // Exact regions come first, and leave nothing for a band to explain.
-            suspects.sort_by_key(|suspect| matches!(suspect.region, Region::Band { .. }));
-            for suspect in suspects {
-                strata.follow_suspect(parent, &suspect, workers)?;
-            }
+            strata.follow_suspects(parent, workers)?;
             parent += 1;
         }
         Ok(strata)
@@ -61,6 +57,13 @@ impl<'a> Strata<'a> {
 
     pub fn effort(&self) -> u64 {
         self.all.iter().map(|stratum| stratum.effort).sum()
+    }
+
+    fn follow_suspects(&mut self, parent: usize, workers: &mut dyn Workers) -> Result<(), Halt> {
+        let mut suspects = Vec::from_iter(self.all[parent].leaps.findings.suspects.clone());
+        // Exact regions come first, and leave nothing for a band to explain.
+        suspects.sort_by_key(|suspect| matches!(suspect.region, Region::Band { .. }));
+        suspects.iter().try_for_each(|suspect| self.follow_suspect(parent, suspect, workers))
     }
 
     fn follow_suspect(
@@ -86,10 +89,12 @@ impl<'a> Strata<'a> {
         Ok(())
     }
 
+    /// A suspect that has opened no stratum takes part, since it may work together with others.
     fn follow_conjunctions(&mut self, workers: &mut dyn Workers) -> Result<(), Halt> {
-        let Trained { score, leaps, effort, .. } = &self.all[0];
+        let (Trained { score, leaps, effort, .. }, marks) = (&self.all[0], self.marks().concat());
         let members = leaps
             .silent()
+            .filter(|leap| !marks.iter().any(|mark| mark.is_like(leap)))
             .map(|leap| Member {
                 leap: leap.clone(),
                 visits: leaps.visits(&leap.site),
