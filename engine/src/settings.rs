@@ -419,8 +419,9 @@ pub mod conjunctions {
     /// So many hits show how often runs hit, within so many runs.
     pub const HITS: u64 = 16;
     pub const MAX_RUNS: u64 = 1500;
-    /// A draw is needed if, without it, fewer than so many runs hit in so many times as long as a hit took with it.
-    pub const WITNESSES: u64 = 2;
+    /// A draw is needed if, without it, fewer than so many runs hit in two trials, or none in the first. Each is so
+    /// many times as long as a hit took with it.
+    pub const WITNESSES: u64 = 4;
     pub const PATIENCE: u64 = 12;
     /// A keen search makes each extreme this many times as often. Its trees must yield this many times the answer.
     pub const KEENNESS: f64 = 4.0;

@@ -88,6 +88,19 @@ fn rare_draws_that_do_nothing_alone() {
     assert_finds("three_guards.c", "F (fire | backlog>=24)", 2.499123e-7);
 }
 
+/// The search is itself random. Five seeds catch, two times in three, one that loses the route on a fifth of them.
+#[test]
+fn a_route_through_several_draws_is_found_whatever_the_seed() {
+    let program = built("tests/draws/three_guards.c", &["-lm"]);
+    for seed in 2..=6 {
+        let options = format!("--budget 10min --rel-error 0.25 --seed {seed}");
+        assert_near(
+            &Sandbox::new().run(&program, "F (fire | backlog>=24)").options(&options).json(),
+            2.499123e-7,
+        );
+    }
+}
+
 #[test]
 fn hidden_draws_that_also_need_luck() {
     assert_finds("two_flaws.c", "F lost>=8", 5.185525e-10);

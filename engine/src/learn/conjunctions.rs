@@ -185,7 +185,7 @@ impl Search<'_> {
             let Some(runs) = (if hits > 0 { self.patience(members)? } else { None }) else { break };
             // Extremes help the known routes too, but then little more than mild values do.
             let mild: Vec<_> = members.iter().filter_map(Member::mild).collect();
-            if (PATIENCE as f64) < runs as f64 * HIDDEN_GAIN * self.job.answer && self.hits(&mild, runs)? {
+            if (PATIENCE as f64) < runs as f64 * HIDDEN_GAIN * self.job.answer && self.suffice(&mild, runs)? {
                 break;
             }
             let needed = self.needed(members.clone(), runs)?;
@@ -291,8 +291,11 @@ impl Search<'_> {
         Ok((tally.hits() == HITS).then(|| PATIENCE * tally.samples() / HITS))
     }
 
-    fn hits(&mut self, members: &[Member], runs: u64) -> Result<bool, Fault> {
-        Ok(self.attempt(members, runs, WITNESSES)?.hits() == WITNESSES)
+    /// Whether these members bring hits about as often as those did whose patience is `runs`. One hit says little,
+    /// since a draw that is not forced may come by itself.
+    fn suffice(&mut self, members: &[Member], runs: u64) -> Result<bool, Fault> {
+        let missing = WITNESSES - self.attempt(members, runs, WITNESSES)?.hits();
+        Ok(missing < WITNESSES && self.attempt(members, runs, missing)?.hits() == missing)
     }
 
     /// Leaves out ever smaller parts of the `members`, where so many `runs` hit without.
@@ -303,29 +306,54 @@ impl Search<'_> {
             let mut first = 0;
             while first < members.len() && part < members.len() {
                 let rest = [&members[..first], &members[(first + part).min(members.len())..]].concat();
-                // A draw may also come by itself. If such luck made it seem needless, all the rest would seem needed.
-                let is_needless = self.hits(&rest, runs)? && self.hits(&rest, runs)?;
-                if is_needless { members = rest } else { first += part }
+                if self.suffice(&rest, runs)? { members = rest } else { first += part }
             }
         }
         Ok(members)
     }
 
-    /// Moves each member to the widest band with which runs still hit, by bisection.
+    /// Moves each member to the widest band with which runs still hit.
     fn soften(&mut self, members: &mut [Member]) -> Result<(), Fault> {
         for place in 0..members.len() {
-            let (runs, mut widest) = (self.patience(members)?.unwrap_or(MAX_RUNS), Region::SHALLOWEST);
-            while let Region::Band { depth, .. } = members[place].leap.region
-                && depth > widest
-                && let Some(milder) = members[place].at_depth(|depth| widest.midpoint(depth))
-                && let Region::Band { depth: tried, .. } = milder.leap.region
+            let runs = self.patience(members)?.unwrap_or(MAX_RUNS);
+            self.bisect(members, place, runs)?;
+            // One unlucky trial would leave most of the route outside its mark, and nothing would show that.
+            while let Some(beyond) = members[place].at_depth(|depth| depth - 2 * Region::BAND_DEPTH)
+                && self.replace(members, place, beyond, runs)?
             {
-                let known = std::mem::replace(&mut members[place], milder);
-                if !self.hits(members, runs)? {
-                    (members[place], widest) = (known, tried + Region::BAND_DEPTH);
-                }
+                self.bisect(members, place, runs)?;
             }
         }
         Ok(())
+    }
+
+    fn bisect(&mut self, members: &mut [Member], place: usize, runs: u64) -> Result<(), Fault> {
+        let mut widest = Region::SHALLOWEST;
+        while let Region::Band { depth, .. } = members[place].leap.region
+            && depth > widest
+            && let Some(milder) = members[place].at_depth(|depth| widest.midpoint(depth))
+            && let Region::Band { depth: tried, .. } = milder.leap.region
+        {
+            if !self.replace(members, place, milder, runs)? {
+                widest = tried + Region::BAND_DEPTH;
+            }
+        }
+        Ok(())
+    }
+
+    /// Puts a `milder` member in that place if they then still suffice, and says whether it has.
+    fn replace(
+        &mut self,
+        members: &mut [Member],
+        place: usize,
+        milder: Member,
+        runs: u64,
+    ) -> Result<bool, Fault> {
+        let known = std::mem::replace(&mut members[place], milder);
+        let suffice = self.suffice(members, runs)?;
+        if !suffice {
+            members[place] = known;
+        }
+        Ok(suffice)
     }
 }

@@ -89,12 +89,16 @@ impl<'a> Strata<'a> {
         Ok(())
     }
 
-    /// A suspect that has opened no stratum takes part, since it may work together with others.
+    /// A suspect whose site has opened no stratum takes part, since it may work together with others.
     fn follow_conjunctions(&mut self, workers: &mut dyn Workers) -> Result<(), Halt> {
         let (Trained { score, leaps, effort, .. }, marks) = (&self.all[0], self.marks().concat());
+        let is_explained = |leap: &Leap| {
+            marks.iter().any(|mark| mark.site == leap.site)
+                && leaps.findings.suspects.iter().any(|suspect| suspect.is_like(leap))
+        };
         let members = leaps
             .silent()
-            .filter(|leap| !marks.iter().any(|mark| mark.is_like(leap)))
+            .filter(|leap| !is_explained(leap))
             .map(|leap| Member {
                 leap: leap.clone(),
                 visits: leaps.visits(&leap.site),
