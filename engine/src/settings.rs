@@ -259,9 +259,34 @@ pub mod subset_pilot {
     pub const MAX_SITES: usize = 24;
 }
 
+pub mod scouts {
+    /// The pilot's hits that are kept, and the most draws that they may have.
+    pub const KEPT_HITS: usize = 200;
+    pub const MAX_DIMENSION: usize = 400;
+    /// Scouts draw with these standard deviations, until so many have hit or for so many runs. The polar method has its
+    /// tails next to 0.
+    pub const SPREADS: [f64; 4] = [0.02, 2.0, 2.8, 4.0];
+    pub const SCOUTS: usize = 120;
+    pub const RUNS: usize = 4000;
+    /// The moves of each among the hits, and then within the level halfway up.
+    pub const MOVES: usize = 80;
+    pub const DESCENT: usize = 30;
+    /// It is then looked at so often, and is masked if it is still a hit so many times.
+    pub const LOOKS: usize = 10;
+    pub const MOVES_PER_LOOK: usize = 2;
+    pub const STAYS: usize = 3;
+    /// So many of the pilot's hits go down beside them.
+    pub const CONTROLS: usize = 60;
+    /// A masked route counts with this part of the scouts, and so many.
+    pub const MASKED: f64 = 0.04;
+    pub const FEWEST_MASKED: f64 = 4.0;
+}
+
 pub mod subset {
     /// With no rough answer, the tails are followed as for this one.
     pub const UNKNOWN: f64 = 1e-15;
+    /// A mixture reaches a tail if a component's mean and deviation add up to this.
+    pub const FAR: f64 = 2.5;
     /// The probes get this part of the pilots' effort, or the least.
     pub const PROBING: u64 = 2;
     pub const LEAST_PROBING: u64 = 20_000;
@@ -269,6 +294,52 @@ pub mod subset {
     /// followed to.
     pub const MAX_GUESSES: usize = 6;
     pub const GUESS_DEPTH: f64 = -36.0;
+}
+
+/// The components of a mixture.
+pub mod clusters {
+    /// The numbers of components that are tried. One must gain so much more than a lesser, as a log, and none is tried
+    /// after one that gains so much less.
+    pub const COUNTS: [usize; 9] = [1, 2, 3, 5, 8, 12, 20, 32, 48];
+    pub const BETTER: f64 = 0.05;
+    pub const OVERFITTED: f64 = 1.0;
+    /// The steps of one fit, and the part of the shares that is divided evenly.
+    pub const SWEEPS: usize = 5;
+    pub const EVEN_SHARE: f64 = 0.2;
+    /// A component ignores the hits of which it has a lesser part.
+    pub const LEAST_CLAIM: f64 = 0.01;
+    /// A coordinate is shifted or widened if it differs by so many standard errors.
+    pub const SIGNIFICANT: f64 = 3.0;
+    /// If so many hits have a lesser deviation than this, it is narrowed to a multiple of theirs.
+    pub const FEWEST_HITS: f64 = 12.0;
+    pub const NARROW: f64 = 0.5;
+    pub const WIDENING: f64 = 1.6;
+    /// Hits that call for a narrower one lie where moves mix too slowly to show what the mixture lacks.
+    pub const NARROWEST: f64 = 0.25;
+}
+
+/// The mixture from which some roots of subset simulation are drawn.
+pub mod mixture {
+    /// Each pilot must bring so many hits.
+    pub const FEWEST_HITS: usize = 5;
+    /// The steps of the fit after each round.
+    pub const SWEEPS: usize = 2;
+    /// The most rounds, and the runs of one.
+    pub const ROUNDS: usize = 7;
+    pub const RUNS: usize = 3000;
+    /// A mixture has settled once two rounds in a row are worth so many equal hits, and the later less than this many
+    /// times the earlier.
+    pub const LEAST_WORTH: f64 = 40.0;
+    pub const PROGRESS: f64 = 1.5;
+    /// At most this part of the pilots' hits may weigh more than a typical one by this much, as a log.
+    pub const UNCOVERED: f64 = 0.05;
+    pub const REACH: f64 = 3.0;
+    /// The power of the weights falls by the first factor until they are worth this part of their number.
+    pub const COOLING: f64 = 0.8;
+    pub const EVENNESS: f64 = 0.15;
+    /// An estimate should take so many roots for each effective hit, with at most this share from the mixture.
+    pub const ROOTS_PER_HIT: f64 = 30.0;
+    pub const MAX_SHARE: f64 = 0.7;
 }
 
 /// The choice between plain and steered runs.
@@ -409,6 +480,11 @@ pub mod hidden {
     pub const LEAST_GAIN: f64 = 20.0;
     /// It also adds this much to the relative variance of a hit, if its draw is not steered.
     pub const LEAST_VARIANCE: f64 = 2.0;
+    /// Below this, it is measured again by larger pilots. If it then adds less than splitting has anyway, an estimate
+    /// sees it often enough, and it gets no stratum.
+    pub const SURE_VARIANCE: f64 = 100.0;
+    pub const SECOND_SIZE: f64 = 72.0;
+    pub const BEARABLE_VARIANCE: f64 = 15.0;
 }
 
 /// The search for rare draws that work only together.

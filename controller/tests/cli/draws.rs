@@ -111,6 +111,12 @@ fn a_future_that_is_drawn_ahead_of_time() {
     assert_finds("clinic.c", "F patients>=20", 1.649267e-8);
 }
 
+/// A long service is a hidden draw that does much, and carries little of the answer.
+#[test]
+fn a_queue_whose_durations_are_drawn_ahead_of_time() {
+    assert_finds("checkout.c", "F inside>=30", 6.8452e-08);
+}
+
 #[test]
 fn a_parameter_that_only_memory_shows() {
     let result = assert_finds("clock_drift.c", "F (done & offset>80)", 7.708629e-9);
@@ -135,6 +141,37 @@ fn a_number_of_draws_that_varies() {
 #[test]
 fn a_limit_state_with_one_event() {
     assert_eq!(assert_finds("beam.cpp", "F safety<1.25", 1.057436e-06)["method"], "subset");
+}
+
+/// The cable has 47% of the answer, and the least margin says nothing of it until it fails.
+#[test]
+fn margins_in_different_units() {
+    assert_finds("bridge.c", "F margin<0", 1.442615e-07);
+}
+
+#[test]
+fn the_weakest_of_many_parts() {
+    assert_finds("pipework.c", "F wall<0", 2.278747e-07);
+}
+
+#[test]
+fn a_masked_route_that_cannot_be_sampled_is_named_and_the_advice_helps() {
+    let (program, exact) = (built("tests/draws/masked.c", &["-lm"]), 4.845854e-7);
+    let result = answer(&program, "F margin<0", "--rel-error 0.15 -- 100");
+    assert!(result["status"] != "converged" && result["interval"][1].as_f64().unwrap() > exact, "{result:#}");
+    assert!(result["warnings"].to_string().contains("like scale"), "{result:#}");
+    assert_near(&answer(&program, "F margin<0", "--rel-error 0.15 -- 0.67"), exact);
+}
+
+#[test]
+fn roots_from_a_mixture_are_the_same_for_every_jobs_and_replay() {
+    let (sandbox, program) = (Sandbox::new(), built("tests/draws/bridge.c", &["-lm"]));
+    let run = |jobs: u32| {
+        sandbox.run(&program, "F margin<0").options(&format!("--budget 10min --seed 2 --jobs {jobs}")).json()
+    };
+    let (first, second) = (run(1), run(3));
+    assert_eq!(crate::support::numbers(&first), crate::support::numbers(&second));
+    assert_eq!(sandbox.fcssc(&["replay", second["witness"].as_str().unwrap()]).json()["satisfied"], true);
 }
 
 #[test]

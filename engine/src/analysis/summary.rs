@@ -111,6 +111,8 @@ impl Inquiry {
             let draw =
                 if is_context(site) { "a rare draw".to_owned() } else { format!("a rare draw of `{site}`") };
             Some(format!("{draw} opens a route that could not be sampled"))
+        } else if self.is_masked() {
+            Some("some runs reach the target with no sign of coming close, by a route that could not be sampled".to_owned())
         } else if self.pruned > 0 {
             Some(format!("{} splitting trees grew so large that they were cut back", self.pruned))
         } else if self.tally.interval(confidence)[1] < least {
@@ -118,6 +120,10 @@ impl Inquiry {
         } else {
             None
         }
+    }
+
+    fn is_masked(&self) -> bool {
+        self.coverage.as_ref().is_some_and(|coverage| coverage.masked)
     }
 
     /// Why weighted samples cannot be believed, if so. They then say little about the upper end,
@@ -151,10 +157,12 @@ impl Inquiry {
         } else {
             "the truth may lie above the interval"
         };
-        let message = format!(
-            "this result cannot be trusted: {cause}, so {effect}; raise --budget, or let the program set the \
-             variables that lead to the target"
-        );
+        let advice = if self.is_masked() {
+            "if the property's variable is the least or greatest of several, bring those to a like scale"
+        } else {
+            "raise --budget, or let the program set the variables that lead to the target"
+        };
+        let message = format!("this result cannot be trusted: {cause}, so {effect}; {advice}");
         Some(Warning::new("untrusted", message))
     }
 }

@@ -2,6 +2,7 @@
 
 pub mod cross_entropy;
 pub(crate) mod guide;
+pub(crate) mod mixture;
 pub(crate) mod multilevel;
 pub(crate) mod path;
 mod plain;

@@ -5,21 +5,22 @@
 //! grows a tree of its own (the generalised splitting of Botev and Kroese, 2012), which makes the trees
 //! independent and unbiased samples.
 //!
-//! No small move opens a rare branch, so the draws may also leap. A run then ranks lower by its
-//! likelihood ratio, and a hit is counted at the first level that it does not pass.
+//! No small move opens a rare branch, so the draws may also leap; and a root may come from a [`Mixture`]. A run
+//! then ranks lower by its likelihood ratio, and a hit is counted at the first level that it does not pass.
 
 use std::rc::Rc;
 
 use serde::{Deserialize, Serialize};
 
 use super::Trees;
+use super::mixture::{BoundMixture, Mixture};
 use super::path::Path;
 use crate::features::FeatureSet;
 use crate::job::{Job, batch_effort};
 use crate::query::{Goal, Outcome};
 use crate::score::Score;
 use crate::system::chance::pick;
-use crate::system::steering::{Leapt, Move, Point, Proposal, Scope, Tape};
+use crate::system::steering::{Centre, Leapt, Move, Point, Proposal, Scope, Tape};
 use crate::{Fault, Rng, System, derive_seed};
 
 /// The log of the factor by which a likelihood ratio may fall short without costing a level.
@@ -90,6 +91,8 @@ pub struct Subset {
     /// The log of the factor by which runs multiply in the last level.
     pub(crate) last_growth: f64,
     pub(crate) proposal: Proposal,
+    #[serde(default)]
+    pub(crate) mixture: Mixture,
     /// In a trial, a tree is cut short after this effort, and the mean is then too low.
     pub(crate) tree_limit: Option<u64>,
     pub(crate) seed: u64,
@@ -99,6 +102,8 @@ pub struct Subset {
 #[derive(Clone)]
 pub(crate) struct Sample {
     pub point: Rc<Point>,
+    /// That of its root's component of the mixture.
+    centre: Option<Rc<Centre>>,
     /// That of the draws which are not steered.
     seed: u64,
     /// Its best score; infinite for a hit.
@@ -107,26 +112,40 @@ pub(crate) struct Sample {
     /// The draws that led to its peak. Later ones have no part in that.
     decisive: u64,
     outcome: Outcome,
+    /// The likelihood ratio of its leaps, and the log of that of the mixture.
     ratio: f64,
+    pub log_ratio: f64,
     leap: Option<Leapt>,
+}
+
+impl Sample {
+    pub fn is_hit(&self) -> bool {
+        self.outcome == Outcome::Hit
+    }
+
+    /// The same run, whose moves keep the true distribution.
+    pub fn uncentred(self) -> Self {
+        Self { centre: None, ..self }
+    }
 }
 
 /// Makes whole runs from tapes.
 pub(crate) struct Player {
     start: Path,
     must_last: bool,
+    pub mixture: BoundMixture,
     pub rng: Rng,
 }
 
 impl Player {
     pub fn new(goal: &Goal, score: &Score, seed: u64, system: &mut dyn System) -> Result<Self, Fault> {
         let start = Path::new(goal, &FeatureSet::default(), Some(score), system)?;
-        Ok(Self { start, must_last: goal.must_last(), rng: Rng::new(seed) })
+        Ok(Self { start, must_last: goal.must_last(), mixture: BoundMixture::default(), rng: Rng::new(seed) })
     }
 
     pub fn fresh(&mut self, system: &mut dyn System) -> Result<Sample, Fault> {
-        let seed = self.rng.next_u64();
-        self.play(Rc::default(), seed, Move::FRESH, Scope::All, system)
+        let (seed, centre) = (self.rng.next_u64(), self.mixture.choose(&mut self.rng));
+        self.play(Rc::default(), centre, seed, Move::FRESH, Scope::All, system)
     }
 
     /// A proposal for the next state of a Markov chain, unless it would make the chain irreversible.
@@ -148,7 +167,15 @@ impl Player {
         let site = kind
             .checked_sub(Moves::GENERAL)
             .map(|place| system.names().sites.intern(&moves.sites[place / 2]));
-        self.play(from.point.clone(), seed, how, site.map_or(Scope::All, Scope::Site), system).map(Some)
+        self.play(
+            from.point.clone(),
+            from.centre.clone(),
+            seed,
+            how,
+            site.map_or(Scope::All, Scope::Site),
+            system,
+        )
+        .map(Some)
     }
 
     /// Where most draws must stay as they are, as in an event list, only one at a time can change. The way
@@ -158,7 +185,14 @@ impl Player {
             return Ok(None);
         }
         let index = 1 + self.rng.below(from.decisive as usize) as u64;
-        let next = self.play(from.point.clone(), from.seed, Move::FRESH, Scope::Draw(index), system)?;
+        let next = self.play(
+            from.point.clone(),
+            from.centre.clone(),
+            from.seed,
+            Move::FRESH,
+            Scope::Draw(index),
+            system,
+        )?;
         let is_reversible =
             index <= next.decisive && self.rng.uniform() * (next.decisive as f64) < from.decisive as f64;
         Ok(is_reversible.then_some(next))
@@ -167,13 +201,14 @@ impl Player {
     fn play(
         &mut self,
         from: Rc<Point>,
+        centre: Option<Rc<Centre>>,
         seed: u64,
         how: Move,
         scope: Scope,
         system: &mut dyn System,
     ) -> Result<Sample, Fault> {
         system.start(seed)?;
-        system.steering().swap_tape(Some(Tape::new(from, how, scope, self.rng.next_u64())));
+        system.steering().swap_tape(Some(Tape::new(from, centre.clone(), how, scope, self.rng.next_u64())));
         let (mut path, mut peak, mut decisive) = (self.start.clone(), f64::NEG_INFINITY, 0);
         let mut earlier = path.judge.monitor().clone();
         let outcome = loop {
@@ -205,7 +240,9 @@ impl Player {
         let point = Rc::new(system.steering().swap_tape(None).map(Tape::into_point).unwrap_or_default());
         let events = path.judge.steps();
         Ok(Sample {
+            log_ratio: self.mixture.log_ratio(&point),
             point,
+            centre,
             seed,
             peak,
             events,
@@ -222,7 +259,9 @@ impl Subset {
     fn rank(&self, sample: &Sample) -> usize {
         let reached = self.stages.partition_point(|stage| stage.score <= sample.peak);
         let reached = reached + usize::from(sample.outcome == Outcome::Hit);
-        let credit = self.depth(reached) + (libm::log(sample.ratio) + SLACK).min(0.0);
+        let covered = self.mixture.part_of_the_way(sample.log_ratio);
+        let credit =
+            self.depth(reached) + covered * self.log_probability + (libm::log(sample.ratio) + SLACK).min(0.0);
         (0..=reached).rfind(|&level| self.depth(level) <= credit).unwrap_or(0)
     }
 
@@ -253,7 +292,7 @@ impl Subset {
         let mut pending = vec![(0, play(player.fresh(system)?, trees, system))];
         while let Some((passed, (rank, sample))) = pending.pop() {
             let Some(stage) = self.stages.get(passed).filter(|_| rank > passed) else {
-                let weight = sample.ratio * libm::exp(-self.breadth(passed));
+                let weight = sample.ratio * libm::exp(sample.log_ratio - self.breadth(passed));
                 match sample.outcome {
                     Outcome::Hit => {
                         satisfied += weight;
@@ -297,6 +336,7 @@ impl Job for Subset {
         let proposal = self.proposal.bind(system.names());
         system.steering().propose(proposal);
         let mut player = Player::new(&self.goal, &self.score, derive_seed(self.seed, batch), system)?;
+        player.mixture = self.mixture.bind(system.names());
         let (mut trees, began) = (Trees::default(), system.effort());
         while trees.effort < batch_effort(batch) {
             self.grow(&mut player, &mut trees, system)?;

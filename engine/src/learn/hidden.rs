@@ -56,29 +56,23 @@ impl Surveyor<'_> {
         let mut depths = depths(suspect);
         let inherited: f64 = self.leaps.stratum.marks.iter().map(|mark| self.leaps.chance(mark)).product();
         depths.retain(|bands| inherited * self.leaps.chance(&bands[0]) >= LEAST_SHARE * self.whole);
-        let with_share = |leaps: &mut Leaps, bands: &[Leap], share: f64| {
-            (1..).zip(bands).for_each(|(place, band)| leaps.add(band.clone(), share / 2f64.powi(place)));
-        };
-        let pilot = |bands: &Vec<Leap>| {
-            let mut leaps = self.within(&bands[..1]);
-            with_share(&mut leaps, bands, RATE);
-            self.pilot(&leaps, SIZE)
-        };
-        let records = self.run(depths.iter().map(pilot).collect(), workers)?;
-        let gains = depths
-            .iter()
-            .zip(&records)
-            .map(|(bands, record)| record.probability / self.answer / self.leaps.chance(&bands[0]));
-        self.gain = gains.fold(self.gain, f64::max);
-        let matters = |(bands, record): &(Vec<Leap>, Genealogy)| {
-            self.matters(record.probability, self.leaps.chance(&bands[0]))
-        };
-        let (depths, genealogies): (Vec<_>, Vec<_>) = depths.into_iter().zip(records).filter(matters).unzip();
-        let Some(widest) = depths.first() else { return Ok(None) };
+        let records = self.measure(&depths, SIZE, workers)?;
+        let matters =
+            |(bands, record): &(Vec<Leap>, Genealogy)| self.variance(&bands[0], record) >= LEAST_VARIANCE;
+        let (depths, mut genealogies): (Vec<_>, Vec<_>) =
+            depths.into_iter().zip(records).filter(matters).unzip();
+        // Small pilots are often far too low, and a stratum costs many times what larger ones do.
+        if self.most_variance(&depths, &genealogies) < SURE_VARIANCE {
+            let records = self.measure(&depths, SECOND_SIZE, workers)?;
+            if self.most_variance(&depths, &records) < BEARABLE_VARIANCE {
+                return Ok(None);
+            }
+            genealogies = records;
+        }
         let probability = genealogies.iter().map(|record| record.probability).fold(0.0, f64::max);
-        let mut leaps = self.within(&widest[..1]);
+        let mut leaps = self.within(&depths[0][..1]);
         for (bands, record) in depths.iter().zip(&genealogies) {
-            with_share(&mut leaps, bands, record.probability / probability);
+            add_bands(&mut leaps, bands, record.probability / probability);
         }
         Ok(Some(Opening { leaps, genealogies, probability }))
     }
@@ -99,10 +93,37 @@ impl Surveyor<'_> {
         Ok((probability > least).then_some(Opening { leaps, genealogies, probability }))
     }
 
-    /// Whether a route with this `flow`, through draws with this `chance`, is missed without steering them.
-    fn matters(&self, flow: f64, chance: f64) -> bool {
-        let (share, gain) = (flow / self.whole, flow / self.answer / chance);
-        share >= LEAST_SHARE && gain >= LEAST_GAIN && share * gain >= LEAST_VARIANCE
+    /// Runs a pilot of this size for each of the `depths` of a suspect.
+    fn measure(
+        &mut self,
+        depths: &[Vec<Leap>],
+        size: f64,
+        workers: &mut dyn Workers,
+    ) -> Result<Vec<Genealogy>, Halt> {
+        let pilot = |bands: &Vec<Leap>| {
+            let mut leaps = self.within(&bands[..1]);
+            add_bands(&mut leaps, bands, RATE);
+            self.pilot(&leaps, size)
+        };
+        let records = self.run(depths.iter().map(pilot).collect(), workers)?;
+        let gains = depths.iter().zip(&records).map(|(bands, record)| self.gain(&bands[0], record));
+        self.gain = gains.fold(self.gain, f64::max);
+        Ok(records)
+    }
+
+    /// The factor by which a mark multiplies the chance of a hit, by the record of its pilot.
+    fn gain(&self, mark: &Leap, record: &Genealogy) -> f64 {
+        record.probability / self.answer / self.leaps.chance(mark)
+    }
+
+    /// What its route adds to the relative variance of a hit if its draw is not steered; 0 if it hardly matters.
+    fn variance(&self, mark: &Leap, record: &Genealogy) -> f64 {
+        let (share, gain) = (record.probability / self.whole, self.gain(mark, record));
+        if share >= LEAST_SHARE && gain >= LEAST_GAIN { share * gain } else { 0.0 }
+    }
+
+    fn most_variance(&self, depths: &[Vec<Leap>], records: &[Genealogy]) -> f64 {
+        depths.iter().zip(records).map(|(bands, record)| self.variance(&bands[0], record)).fold(0.0, f64::max)
     }
 
     /// For the runs that have these marks too, and that no known stratum has a better claim to.
@@ -126,6 +147,11 @@ impl Surveyor<'_> {
         self.effort += runs.iter().map(|run| run.effort).sum::<u64>();
         Ok(runs.into_iter().map(|run| Genealogy { unguided: true, ..run.genealogy }).collect())
     }
+}
+
+/// Gives the first band half of this share of the answer, the next a quarter, and so on.
+fn add_bands(leaps: &mut Leaps, bands: &[Leap], share: f64) {
+    (1..).zip(bands).for_each(|(place, band)| leaps.add(band.clone(), share / 2f64.powi(place)));
 }
 
 /// The regions that one pilot leaps into, for each pilot that a suspect needs.

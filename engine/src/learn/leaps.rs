@@ -27,6 +27,9 @@ pub struct Coverage {
     pub rarest: f64,
     /// The site of a route that was seen and cannot be sampled.
     pub unsampled: Option<String>,
+    /// Scouts have hit by a route that the score masks, and that cannot be sampled.
+    #[serde(default)]
+    pub masked: bool,
     /// The runs are long, and only so many of their first steps were learned from and searched.
     #[serde(default)]
     pub steps: Option<u64>,
@@ -42,6 +45,8 @@ pub(super) struct Leaps {
     pub histograms: Histograms,
     /// The tails, by site and side, that the sampler reaches without leaps.
     reached: BTreeSet<(String, Side)>,
+    /// It does so as well as any leap could.
+    reaches_at_once: bool,
     /// Those of the latest probes.
     pub findings: Findings,
     pub coverage: Coverage,
@@ -59,8 +64,8 @@ pub(super) struct Search<'a> {
 
 impl Leaps {
     /// For a sampler that moves into these tails by itself. Leaps that do a part of that are only in its way.
-    pub fn apart_from(reached: BTreeSet<(String, Side)>) -> Self {
-        Self { reached, ..Self::default() }
+    pub fn apart_from(reached: BTreeSet<(String, Side)>, reaches_at_once: bool) -> Self {
+        Self { reached, reaches_at_once, ..Self::default() }
     }
 
     pub fn proposal(&self) -> Proposal {
@@ -155,15 +160,20 @@ impl Leaps {
         Ok(fresh)
     }
 
-    /// Forgets the flows into the tails that are reached anyway, unless they carry most of the `answer`.
+    /// Forgets the flows into the tails that are reached anyway, unless they carry most of the `answer` and would do better.
     fn leave_to_moves(&mut self, answer: f64) {
         let Findings { flows, branches, .. } = &mut self.findings;
-        let is_reached = |leap: &Leap| {
-            matches!(leap.region, Region::Band { side, .. } if self.reached.contains(&(leap.site.clone(), side)))
-                && !branches.iter().any(|branch| branch.is_like(leap))
-        };
+        let lies_there = |leap: &Leap| matches!(leap.region, Region::Band { side, .. } if self.reached.contains(&(leap.site.clone(), side)));
+        // A branch does the same in all bands behind it. A draw that shows only once it is the greatest of several does not.
+        let seen = branches.clone();
+        branches.retain(|leap| {
+            !lies_there(leap) || seen.iter().any(|other| other != leap && other.is_like(leap))
+        });
+        let is_reached =
+            |leap: &Leap| lies_there(leap) && !branches.iter().any(|branch| branch.is_like(leap));
         let carried: f64 = flows.iter().filter(|((leap, _), _)| is_reached(leap)).map(|(_, flow)| flow).sum();
-        flows.retain(|(leap, _), _| carried >= SUFFICIENT * answer || !is_reached(leap));
+        let take_over = !self.reaches_at_once && carried >= SUFFICIENT * answer;
+        flows.retain(|(leap, _), _| take_over || !is_reached(leap));
     }
 
     fn cover(&mut self, depth: u32, answer: f64, unsampled: Option<String>) {
@@ -177,7 +187,7 @@ impl Leaps {
             skipped: sites.len() - forced,
             rarest,
             unsampled: unsampled.or(riddle),
-            steps: None,
+            ..Coverage::default()
         };
     }
 

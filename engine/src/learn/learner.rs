@@ -145,7 +145,8 @@ impl Learner {
         let mut strata = Strata::learn(&course, first, workers, &mut rng)?;
         let (split, least) = strata.split(long_runs.as_ref(), workers)?;
 
-        let (effort, Strata { mut all, unsampled, hide_state: hides_state, .. }) = (strata.effort(), strata);
+        let (effort, hides_state) = (strata.effort(), strata.hide_state());
+        let Strata { mut all, unsampled, .. } = strata;
         let unsampled =
             unsampled.or_else(|| all.iter().find_map(|stratum| stratum.leaps.coverage.unsampled.clone()));
         let Trained { score, leaps, map, .. } = all.swap_remove(0);

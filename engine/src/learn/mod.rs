@@ -7,10 +7,13 @@
 //! Forced draws (`probe`) show the routes that open with a leap, for which `leaps`
 //! makes a proposal. Draws whose effect is `hidden`, or that work only in `conjunctions`, divide the runs into
 //! `strata`, each with its own score. Of `long_runs`, only the beginnings are needed. `learner` leads through it all.
+//!
+//! `subset` prepares subset simulation instead, with a `mixture` whose components are the `clusters` of its hits.
 
 mod advice;
 mod baseline;
 mod census;
+mod clusters;
 mod conjunctions;
 mod explore;
 mod fit;
@@ -20,6 +23,7 @@ mod hidden;
 mod leaps;
 mod learner;
 mod long_runs;
+mod mixture;
 mod pilot;
 mod probe;
 mod score_map;
@@ -43,6 +47,7 @@ pub(crate) const JOBS: &[Kind] = &[
     Kind::of::<pilot::Pilots>(),
     Kind::of::<pilot::guided::GuidedPilot>(),
     Kind::of::<pilot::subset::SubsetPilot>(),
+    Kind::of::<mixture::MixtureFit>(),
     Kind::of::<probe::Probes>(),
     Kind::of::<conjunctions::Conjunctions>(),
     Kind::of::<hidden::FocusedPilots>(),

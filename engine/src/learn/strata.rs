@@ -24,8 +24,8 @@ pub(super) struct Strata<'a> {
     pub all: Vec<Trained>,
     /// The site of a route that could not be learned.
     pub unsampled: Option<String>,
-    /// Some extreme draws do more than a score expected, and not just beyond a threshold.
-    pub hide_state: bool,
+    /// The suspects that have been measured, and do much by themselves.
+    potent: Vec<Leap>,
 }
 
 impl<'a> Strata<'a> {
@@ -36,7 +36,7 @@ impl<'a> Strata<'a> {
         workers: &mut dyn Workers,
         rng: &'a mut Rng,
     ) -> Result<Self, Halt> {
-        let mut strata = Self { course, rng, all: vec![first], unsampled: None, hide_state: false };
+        let mut strata = Self { course, rng, all: vec![first], unsampled: None, potent: Vec::new() };
         strata.follow_suspects(0, workers)?;
         strata.follow_conjunctions(workers)?;
         let mut parent = 1;
@@ -45,6 +45,15 @@ impl<'a> Strata<'a> {
             parent += 1;
         }
         Ok(strata)
+    }
+
+    /// Whether some extreme draws do more than a score expected, and not just beyond a threshold.
+    pub fn hide_state(&self) -> bool {
+        self.potent.iter().any(|suspect| matches!(suspect.region, Region::Band { .. }))
+    }
+
+    fn is_potent(&self, leap: &Leap) -> bool {
+        self.potent.iter().any(|known| known.is_like(leap))
     }
 
     fn answer(&self) -> f64 {
@@ -85,11 +94,11 @@ impl<'a> Strata<'a> {
         self.open(parent, workers, |surveyor, workers| {
             surveyor.suspect(suspect, workers).inspect(|_| gain = surveyor.gain)
         })?;
-        self.hide_state |= gain >= LEAST_GAIN && matches!(suspect.region, Region::Band { .. });
+        self.potent.extend((gain >= LEAST_GAIN).then(|| suspect.clone()));
         Ok(())
     }
 
-    /// A suspect whose site has opened no stratum takes part, since it may work together with others.
+    /// A suspect takes part if it does little alone and its site has opened no stratum, since it may work with others.
     fn follow_conjunctions(&mut self, workers: &mut dyn Workers) -> Result<(), Halt> {
         let (Trained { score, leaps, effort, .. }, marks) = (&self.all[0], self.marks().concat());
         let is_explained = |leap: &Leap| {
@@ -98,7 +107,7 @@ impl<'a> Strata<'a> {
         };
         let members = leaps
             .silent()
-            .filter(|leap| !is_explained(leap))
+            .filter(|leap| !self.is_potent(leap) && !is_explained(leap))
             .map(|leap| Member {
                 leap: leap.clone(),
                 visits: leaps.visits(&leap.site),
@@ -119,7 +128,7 @@ impl<'a> Strata<'a> {
             let chance: f64 = conjunction.marks.iter().map(|mark| first.leaps.chance(mark)).product();
             let flow = conjunction.flow().map_or(chance, |flow| flow.min(chance));
             if conjunction.tally.samples() == 0 {
-                self.give_up(&conjunction.marks, 1.0);
+                self.follow_unmeasured(&conjunction.marks, workers)?;
             } else if flow < LEAST_SHARE * answer {
                 continue;
             } else if chance >= COMMON {
@@ -130,6 +139,17 @@ impl<'a> Strata<'a> {
             {
                 self.give_up(&conjunction.marks, flow);
             }
+        }
+        Ok(())
+    }
+
+    /// For a conjunction on which the effort ran out. A single draw can still be measured as a suspect.
+    fn follow_unmeasured(&mut self, marks: &[Leap], workers: &mut dyn Workers) -> Result<(), Halt> {
+        if let [mark] = marks {
+            self.follow_suspect(0, mark, workers)?;
+        }
+        if !matches!(marks, [mark] if self.is_potent(mark)) {
+            self.give_up(marks, 1.0);
         }
         Ok(())
     }

@@ -1,15 +1,20 @@
 //! Prepares subset simulation.
 
+use super::clusters::is_full;
 use super::leaps::{Coverage, Leaps, Search};
+use super::mixture::{Fitted, MixtureFit, covers};
 use super::pilot::DEEPEST;
+use super::pilot::scouts::{Draws, Hits};
 use super::pilot::subset::{SubsetPilot, SubsetRun};
 use crate::estimate::guide::Guide;
 use crate::estimate::{Level, Profile, Subset};
 use crate::job::{Halt, Workers};
 use crate::query::{Arithmetic, Goal, Operator};
 use crate::score::Score;
+use crate::settings::probes::UNSEEN;
 use crate::settings::subset::*;
 use crate::settings::subset_pilot::{KEPT, RUNS};
+use crate::system::steering::Proposal;
 use crate::{Recipe, Rng};
 
 /// The estimator, and what was seen on the way to it.
@@ -50,7 +55,15 @@ pub fn guess_measure(
     for (name, sign) in variables.iter().flat_map(|name| [(name, 1.0), (name, -1.0)]) {
         let term = scaled(Arithmetic::Variable(name.clone()), sign);
         let (goal, score) = (goal.clone(), Score::Expression(term.clone().into()));
-        let pilot = SubsetPilot { goal, score, max_effort, depth: GUESS_DEPTH, only_static: true, seed };
+        let pilot = SubsetPilot {
+            goal,
+            score,
+            max_effort,
+            depth: GUESS_DEPTH,
+            only_static: true,
+            scouts: false,
+            seed,
+        };
         let SubsetRun { stages, log_probability, .. } = workers.collect(&pilot, [0])?.remove(0);
         if let ([first, .., last], Some(_)) = (&stages[..], log_probability) {
             let slope = (first.log_probability - last.log_probability) / (last.score - first.score);
@@ -79,26 +92,38 @@ pub fn prepare_subset(
         max_effort,
         depth: DEEPEST,
         only_static,
+        scouts: true,
         seed: rng.next_u64(),
     };
-    let runs = workers.collect(&pilot, 0..2)?;
+    let mut runs = workers.collect(&pilot, 0..2)?;
     if runs.iter().any(|run| run.gave_up) {
         return Ok(None);
     }
     let effort: u64 = runs.iter().map(|run| run.effort).sum();
+    let hits = [0, 1].map(|place| std::mem::take(&mut runs[place].hits));
     let found = |run: &SubsetRun| run.log_probability.map_or(0.0, libm::exp);
     let best = runs.into_iter().max_by(|a, b| found(a).total_cmp(&found(b))).expect("two pilots");
 
-    let guide = Guide::flat(if found(&best) > 0.0 { found(&best).min(0.5) } else { UNKNOWN });
-    let max_effort = (effort / PROBING).max(LEAST_PROBING);
-    let mut leaps = Leaps::apart_from(best.tails.clone());
+    let or_unknown = |probability: f64| if probability > 0.0 { probability.min(0.5) } else { UNKNOWN };
+    let log_probability = libm::log(or_unknown(found(&best)));
+    let fit =
+        MixtureFit { goal: goal.clone(), score: pilot.score.clone(), hits, log_probability, seed: !seed };
+    let (fitted, fitting) = workers.collect(&fit, [0])?.remove(0);
+    let is_complete = fitted.as_ref().is_some_and(|fitted| !is_full(&fitted.mixture.components));
+    let Fitted { mixture, probability } = fitted.unwrap_or_default();
+    let known = found(&best).max(probability);
+
+    let (guide, max_effort) = (Guide::flat(or_unknown(known)), (effort / PROBING).max(LEAST_PROBING));
+    let mut leaps = Leaps::apart_from(&best.tails | &mixture.tails(FAR), is_complete);
     let search = Search { goal, guide, to_the_end: true, audit: false, max_effort };
     let leaping = leaps.search(workers, &search, &mut rng)?;
-    let probability =
-        if best.tails.is_empty() { found(&best) + leaping } else { found(&best).max(leaping) }.min(1.0);
+    let probability = if best.tails.is_empty() { known + leaping } else { known.max(leaping) }.min(1.0);
     if probability == 0.0 {
         return Ok(None);
     }
+    let proposal = leaps.proposal();
+    let masked =
+        Hits::show_a_masked_route(&fit.hits, |hit| covers(&mixture, hit) || leaps_to(&proposal, hit));
     let (log_probability, mut stages) = (libm::log(probability), best.stages);
     stages.retain(|stage| stage.log_probability > log_probability);
     // Where only leaps reach the goal, a chain as long as the last step is steep would never end.
@@ -117,12 +142,18 @@ pub fn prepare_subset(
             stages,
             log_probability,
             last_growth,
-            proposal: leaps.proposal(),
+            proposal,
+            mixture,
             tree_limit: None,
             seed: rng.next_u64(),
         },
         witness: best.witness.or(leaps.take_witness()),
-        effort: effort + leaps.effort,
-        coverage: leaps.coverage,
+        effort: effort + leaps.effort + fitting,
+        coverage: Coverage { masked, ..leaps.coverage },
     }))
+}
+
+/// Whether a rare draw of this hit is one of the proposal's leaps.
+fn leaps_to(proposal: &Proposal, hit: &Draws) -> bool {
+    proposal.rates.iter().any(|(leap, _)| leap.probability() < UNSEEN && hit.reach(leap))
 }

@@ -13,6 +13,7 @@ pub(crate) use beta::Beta;
 pub use counts::{Counts, Outcome};
 pub(crate) use moments::Moments;
 pub use prior::Prior;
+pub(crate) use prior::log_sum;
 pub use quantiles::{clopper_pearson, normal_quantile, student_quantile};
 
 /// In what sense an interval has its confidence.

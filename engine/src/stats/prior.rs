@@ -23,7 +23,7 @@ impl Default for Prior {
     }
 }
 
-fn log_sum(logs: impl Iterator<Item = f64>) -> f64 {
+pub(crate) fn log_sum(logs: impl Iterator<Item = f64>) -> f64 {
     let add =
         |a: f64, b: f64| if a == f64::NEG_INFINITY { b } else { a.max(b) + libm::log1p(exp(-(a - b).abs())) };
     logs.fold(f64::NEG_INFINITY, add)

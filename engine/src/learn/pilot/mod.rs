@@ -1,10 +1,12 @@
 //! Pilots: populations of runs that are steered toward the goal, to be learned from. They never answer.
 
 mod bins;
+mod chains;
 pub(super) mod coordinate;
 pub(super) mod ensemble;
 pub(super) mod guided;
 pub(super) mod level;
+pub(super) mod scouts;
 pub(super) mod subset;
 
 use serde::{Deserialize, Serialize};

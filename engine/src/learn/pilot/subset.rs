@@ -4,6 +4,8 @@ use std::collections::BTreeSet;
 
 use serde::{Deserialize, Serialize};
 
+use super::chains::Chains;
+use super::scouts::Hits;
 use crate::estimate::subset::{Moves, Player, Sample, Stage};
 use crate::job::Job;
 use crate::query::Goal;
@@ -23,6 +25,8 @@ pub(in crate::learn) struct SubsetPilot {
     pub depth: f64,
     /// It gives up unless the program is *static*: it has no events on its way, and its plain runs differ in score.
     pub only_static: bool,
+    /// It also looks for hits without the score.
+    pub scouts: bool,
     pub seed: u64,
 }
 
@@ -36,6 +40,7 @@ pub(in crate::learn) struct SubsetRun {
     pub gave_up: bool,
     /// The sites and sides far into which the moves have taken the draws of the hits.
     pub tails: BTreeSet<(String, Side)>,
+    pub hits: Hits,
 }
 
 impl Job for SubsetPilot {
@@ -44,31 +49,30 @@ impl Job for SubsetPilot {
 
     fn run(&self, system: &mut dyn System, batch: u64) -> Result<SubsetRun, Fault> {
         let began = system.effort();
+        let player = Player::new(&self.goal, &self.score, derive_seed(self.seed, batch), system)?;
         let mut population = Population {
-            player: Player::new(&self.goal, &self.score, derive_seed(self.seed, batch), system)?,
             deadline: began.saturating_add(self.max_effort),
             only_static: self.only_static,
-            chains: Vec::new(),
+            chains: Chains { player, states: Vec::new(), level: f64::NEG_INFINITY, moves: Moves::default() },
             made: Vec::new(),
-            level: None,
-            moves: Moves::default(),
             run: SubsetRun::default(),
         };
         population.ascend(self.depth, system)?;
+        if self.scouts && !population.run.gave_up && !population.run.stages.is_empty() {
+            let halfway = population.run.stages[population.run.stages.len() / 2].score;
+            population.run.hits = Hits::scout(&mut population.chains, halfway, system)?;
+        }
         Ok(SubsetRun { effort: system.effort() - began, ..population.run })
     }
 }
 
 struct Population {
-    player: Player,
     deadline: u64,
     only_static: bool,
-    /// The present state of each Markov chain; none at first.
-    chains: Vec<Sample>,
+    /// None at first.
+    chains: Chains,
     /// The kind of each move within the present level, and the peaks before and after it.
     made: Vec<(usize, [f64; 2])>,
-    level: Option<f64>,
-    moves: Moves,
     run: SubsetRun,
 }
 
@@ -82,13 +86,16 @@ impl Population {
             else {
                 return Ok(());
             };
-            let moves = Moves { shares: self.shares(score), ..self.moves.clone() };
+            let moves = Moves { shares: self.shares(score), ..self.chains.moves.clone() };
             let thinning = self.thinning(&moves.shares, &ahead, runs);
             self.made.clear();
             if let Some(stage) = self.run.stages.last_mut() {
                 (stage.moves, stage.thinning) = (moves, thinning);
             }
-            if self.only_static && self.level.is_none() && ahead[0].peak == ahead[ahead.len() - 1].peak {
+            if self.only_static
+                && self.chains.states.is_empty()
+                && ahead[0].peak == ahead[ahead.len() - 1].peak
+            {
                 self.run.gave_up = true;
                 return Ok(());
             }
@@ -96,6 +103,7 @@ impl Population {
             log_probability += libm::log(ahead.len() as f64 / runs as f64);
             if score == f64::INFINITY {
                 (self.run.log_probability, self.run.tails) = (Some(log_probability), tails(&ahead, system));
+                self.chains.states = ahead;
                 return Ok(());
             }
             if system.effort() >= self.deadline {
@@ -105,11 +113,11 @@ impl Population {
                 self.run.stages.push(Stage {
                     score,
                     log_probability,
-                    moves: self.moves.clone(),
+                    moves: self.chains.moves.clone(),
                     thinning: THINNING[0],
                 });
             }
-            (self.chains, self.level) = (ahead, Some(score));
+            (self.chains.states, self.chains.level) = (ahead, score);
             self.meet_sites(system);
         }
         Ok(())
@@ -118,14 +126,14 @@ impl Population {
     /// A level is measured as well as its chains cross the `next` one often, so each kind of move gets its
     /// share by how often it did. Small steps count for less, since they cross back and forth at one place.
     fn shares(&self, next: f64) -> Vec<f64> {
-        let mut counts = vec![[0.0; 2]; self.moves.sizes.len()];
+        let mut counts = vec![[0.0; 2]; self.chains.moves.sizes.len()];
         for &(kind, [before, after]) in &self.made {
             counts[kind][0] += 1.0;
             counts[kind][1] += f64::from((before >= next) != (after >= next));
         }
         let merit =
             |([made, crossed], size): (&[f64; 2], &Move)| (crossed / (made + 1.0)).powi(2) * size.step;
-        let merits: Vec<f64> = counts.iter().zip(&self.moves.sizes).map(merit).collect();
+        let merits: Vec<f64> = counts.iter().zip(&self.chains.moves.sizes).map(merit).collect();
         let (whole, used) =
             (merits.iter().sum::<f64>(), counts.iter().filter(|[made, _]| *made > 0.0).count());
         let share = |(merit, [made, _]): (&f64, &[f64; 2])| {
@@ -153,10 +161,12 @@ impl Population {
 
     fn meet_sites(&mut self, system: &mut dyn System) {
         let (sites, names) =
-            (self.chains.iter().flat_map(|chain| chain.point.sites()), &system.names().sites);
+            (self.chains.states.iter().flat_map(|chain| chain.point.sites()), &system.names().sites);
         for name in sites.map(|site| names.name(site)).collect::<BTreeSet<_>>() {
-            if self.moves.sites.len() < MAX_SITES && !self.moves.sites.iter().any(|known| known == name) {
-                self.moves.add_site(name);
+            if self.chains.moves.sites.len() < MAX_SITES
+                && !self.chains.moves.sites.iter().any(|known| known == name)
+            {
+                self.chains.moves.add_site(name);
             }
         }
     }
@@ -171,10 +181,10 @@ impl Population {
                 return Ok((Vec::new(), runs));
             }
             runs += 1;
-            if moved && sample.peak == f64::INFINITY {
+            if moved && sample.is_hit() {
                 self.run.witness.get_or_insert_with(|| system.recipe());
             }
-            if self.level.is_none_or(|level| sample.peak > level) {
+            if self.chains.states.is_empty() || sample.peak > self.chains.level {
                 arrivals += usize::from(moved);
                 ahead.push(sample);
             }
@@ -184,25 +194,14 @@ impl Population {
 
     /// The next state of one chain, and whether it is new.
     fn step(&mut self, turn: usize, system: &mut dyn System) -> Result<(Sample, bool), Fault> {
-        let Some(level) = self.level else { return Ok((self.player.fresh(system)?, true)) };
-        let (place, kind) = (turn % self.chains.len(), self.moves.choose(&mut self.player.rng));
-        let next = self.player.near(&self.chains[place], &self.moves, kind, system)?;
-        let next = next.filter(|next| next.peak >= level);
-        let accepted = next.is_some();
-        let factor = libm::exp(ADAPTATION * (f64::from(accepted) - ACCEPTED));
-        let size = &mut self.moves.sizes[kind];
-        if kind == Moves::REDRAW {
-            let dimension = self.chains[place].point.dimension().max(1);
-            size.share = (size.share * factor).clamp(1.0 / dimension as f64, 1.0);
-        } else if kind != Moves::REDRAW_ONE {
-            size.step = (size.step * factor).clamp(LEAST_STEP, 1.0);
+        if self.chains.states.is_empty() {
+            return Ok((self.chains.player.fresh(system)?, true));
         }
-        let before = self.chains[place].peak;
-        if let Some(next) = next {
-            self.chains[place] = next;
-        }
-        self.made.push((kind, [before, self.chains[place].peak]));
-        Ok((self.chains[place].clone(), accepted))
+        let place = turn % self.chains.states.len();
+        let before = self.chains.states[place].peak;
+        let (kind, accepted) = self.chains.step(place, system)?;
+        self.made.push((kind, [before, self.chains.states[place].peak]));
+        Ok((self.chains.states[place].clone(), accepted))
     }
 }
 

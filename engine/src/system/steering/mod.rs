@@ -18,7 +18,7 @@ pub use histogram::{BINS, Histogram};
 pub use proposal::{AFTER_LEAP, BoundProposal, Histograms, Leap, MAX_PENDING, Proposal, ROWS};
 pub use region::{Domain, Region, Side};
 pub use stratum::{BoundStratum, MAX_EXCLUDED, MAX_MARKS, Marks, Stratum};
-pub use tape::{Move, Point, Scope, Tape};
+pub use tape::{Centre, Move, Normal, Point, Scope, Tape};
 
 use self::proposal::Density;
 use crate::{Site, derive_seed};

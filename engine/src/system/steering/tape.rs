@@ -44,8 +44,57 @@ impl Point {
         draws.filter(|draw| draw.side() == side).map(|draw| draw.beyond).fold(0.5, f64::min)
     }
 
+    /// A site's coordinates, in the order of its draws.
+    pub fn normals(&self, site: Site) -> impl Iterator<Item = f64> {
+        self.0.get(site.index()).into_iter().flatten().map(|draw| draw.normal)
+    }
+
     pub fn dimension(&self) -> usize {
         self.0.iter().map(Vec::len).sum()
+    }
+}
+
+/// The distribution of one coordinate.
+#[derive(Clone, Copy, Debug, serde::Serialize, serde::Deserialize)]
+pub struct Normal {
+    pub mean: f64,
+    pub deviation: f64,
+}
+
+impl Normal {
+    pub const STANDARD: Self = Self { mean: 0.0, deviation: 1.0 };
+
+    /// The log of its density over the standard one.
+    #[inline]
+    pub fn log_gain(self, x: f64) -> f64 {
+        let narrowing = if self.deviation == 1.0 { 0.0 } else { -libm::log(self.deviation) };
+        narrowing + (x * x - self.standardise(x).powi(2)) / 2.0
+    }
+
+    #[inline]
+    fn standardise(self, x: f64) -> f64 {
+        (x - self.mean) / self.deviation
+    }
+
+    #[inline]
+    fn at(self, standard: f64) -> f64 {
+        self.mean + self.deviation * standard
+    }
+}
+
+/// The distributions of the first coordinates of some sites. All others are standard.
+#[derive(Debug)]
+pub struct Centre(Vec<Vec<Normal>>);
+
+impl Centre {
+    /// Each site takes so many of the `normals` in turn.
+    pub fn new(sites: &[(Site, usize)], normals: &[Normal]) -> Self {
+        let (mut by_site, mut normals) = (Vec::new(), normals.iter().copied());
+        for &(site, count) in sites {
+            by_site.resize(by_site.len().max(site.index() + 1), Vec::new());
+            by_site[site.index()].extend(normals.by_ref().take(count));
+        }
+        Self(by_site)
     }
 }
 
@@ -76,6 +125,7 @@ pub enum Scope {
 pub struct Tape {
     from: Rc<Point>,
     to: Point,
+    centre: Option<Rc<Centre>>,
     how: Move,
     scope: Scope,
     rng: Rng,
@@ -84,9 +134,10 @@ pub struct Tape {
 }
 
 impl Tape {
-    pub fn new(from: Rc<Point>, how: Move, scope: Scope, seed: u64) -> Self {
+    /// The move keeps the distribution that has this `centre`, or else the standard one.
+    pub fn new(from: Rc<Point>, centre: Option<Rc<Centre>>, how: Move, scope: Scope, seed: u64) -> Self {
         let to = Point(from.0.iter().map(|site| Vec::with_capacity(site.len())).collect());
-        Self { from, to, how, scope, rng: Rng::new(seed), spare: None }
+        Self { from, to, centre, how, scope, rng: Rng::new(seed), spare: None }
     }
 
     pub fn into_point(self) -> Point {
@@ -95,7 +146,7 @@ impl Tape {
 
     /// The site's next value, and noise for the choice of a leap.
     pub(super) fn next(&mut self, index: u64, site: Site, domain: Domain) -> (u64, u64) {
-        let Self { from, to, how, scope, rng, spare } = self;
+        let Self { from, to, centre, how, scope, rng, spare } = self;
         let mut normal = |rng: &mut Rng| {
             spare.take().unwrap_or_else(|| {
                 let [first, second] = rng.normals();
@@ -112,20 +163,26 @@ impl Tape {
             to.0.resize(site.index() + 1, Vec::new());
         }
         let used = &mut to.0[site.index()];
+        let law = centre.as_ref().and_then(|centre| centre.0.get(site.index())?.get(used.len()).copied());
+        let law = law.unwrap_or(Normal::STANDARD);
         let coordinate = match from.0.get(site.index()).and_then(|site| site.get(used.len())) {
             Some(&old) if stays || how.share < 1.0 && rng.uniform() >= how.share => old,
             Some(&old) if how.is_relative => {
                 let growth = how.step * normal(rng);
                 let new = old.normal * libm::exp(growth);
-                let log_odds = growth + (old.normal * old.normal - new * new) / 2.0;
+                let log_odds =
+                    growth + (law.standardise(old.normal).powi(2) - law.standardise(new).powi(2)) / 2.0;
                 let is_accepted = log_odds >= 0.0 || log_odds > -rng.exponential();
                 if is_accepted { Coordinate::new(new, old.noise) } else { old }
             }
             Some(old) if how.step < 1.0 => {
                 let kept = (1.0 - how.step * how.step).sqrt();
-                Coordinate::new(kept * old.normal + how.step * normal(rng), old.noise)
+                Coordinate::new(
+                    law.at(kept * law.standardise(old.normal) + how.step * normal(rng)),
+                    old.noise,
+                )
             }
-            _ => Coordinate::new(normal(rng), rng.next_u64()),
+            _ => Coordinate::new(law.at(normal(rng)), rng.next_u64()),
         };
         used.push(coordinate);
         (domain.value(coordinate.side(), coordinate.beyond, coordinate.noise), coordinate.noise)
@@ -136,19 +193,22 @@ impl Tape {
 mod tests {
     use super::*;
 
-    /// The mean square of 20,000 normals has a standard error of 0.01.
+    /// The mean square of 20,000 standard normals has a standard error of 0.01.
     #[test]
-    fn moves_keep_the_normal_distribution() {
-        for is_relative in [false, true] {
-            let mut point = Point::default();
+    fn moves_keep_the_distribution() {
+        const DRAWS: usize = 20_000;
+        let laws = [Normal::STANDARD, Normal { mean: 2.0, deviation: 0.5 }];
+        for (law, is_relative) in laws.into_iter().flat_map(|law| [(law, false), (law, true)]) {
+            let centre = Rc::new(Centre::new(&[(Site(0), DRAWS)], &vec![law; DRAWS]));
+            let (mut point, how) = (Point::default(), Move { share: 0.8, step: 0.7, is_relative });
             for turn in 0..10 {
-                let mut tape =
-                    Tape::new(Rc::new(point), Move { share: 0.8, step: 0.7, is_relative }, Scope::All, turn);
-                (0..20_000).for_each(|_| _ = tape.next(1, Site(0), Domain::Quantile));
+                let mut tape = Tape::new(Rc::new(point), Some(centre.clone()), how, Scope::All, turn);
+                (0..DRAWS).for_each(|_| _ = tape.next(1, Site(0), Domain::Quantile));
                 point = tape.into_point();
             }
-            let square = point.0[0].iter().map(|each| each.normal.powi(2)).sum::<f64>() / 20_000.0;
-            assert!((square - 1.0).abs() < 0.04, "{square}");
+            let square =
+                point.normals(Site(0)).map(|x| law.standardise(x).powi(2)).sum::<f64>() / DRAWS as f64;
+            assert!((square - 1.0).abs() < 0.04, "{law:?}: {square}");
         }
     }
 }
