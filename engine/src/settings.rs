@@ -331,14 +331,15 @@ pub mod mixture {
     /// times the earlier.
     pub const LEAST_WORTH: f64 = 40.0;
     pub const PROGRESS: f64 = 1.5;
-    /// At most this part of the pilots' hits may weigh more than a typical one by this much, as a log.
-    pub const UNCOVERED: f64 = 0.05;
+    /// It is complete if at most this part of the known hits weigh more than a typical one by this much, as a log.
+    pub const UNCOVERED: f64 = 0.03;
     pub const REACH: f64 = 3.0;
     /// The power of the weights falls by the first factor until they are worth this part of their number.
     pub const COOLING: f64 = 0.8;
     pub const EVENNESS: f64 = 0.15;
-    /// An estimate should take so many roots for each effective hit, with at most this share from the mixture.
-    pub const ROOTS_PER_HIT: f64 = 30.0;
+    /// An estimate should take so many roots for each effective hit, or so many with a complete mixture. At most this
+    /// share of them come from the mixture.
+    pub const ROOTS_PER_HIT: [f64; 2] = [150.0, 30.0];
     pub const MAX_SHARE: f64 = 0.7;
 }
 

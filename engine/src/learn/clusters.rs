@@ -27,11 +27,6 @@ pub(super) fn fit([first, second]: &[Vec<Hit>; 2], square: f64) -> Vec<Component
     cluster(&[&first[..], second].concat(), best.0 + best.0 / 2, square)
 }
 
-/// Whether the hits may have called for more components than these.
-pub(super) fn is_full(components: &[Component]) -> bool {
-    components.len() >= COUNTS[COUNTS.len() - 1]
-}
-
 /// The mean log of the factor by which the components make the hits likelier.
 fn mean_gain(components: &[Component], hits: &[Hit]) -> f64 {
     let gain =

@@ -31,6 +31,8 @@ pub(super) struct Fitted {
     pub mixture: Mixture,
     /// That of the routes that it knows.
     pub probability: f64,
+    /// It covers nearly all hits of the pilots and the scouts.
+    pub is_complete: bool,
 }
 
 impl Job for MixtureFit {
@@ -49,7 +51,6 @@ impl MixtureFit {
         if self.hits.iter().any(|hits| hits.all().count() < FEWEST_HITS) {
             return Ok(None);
         }
-        let climbed = || self.hits.iter().flat_map(|hits| &hits.climbed);
         let sites = Draws::sites(self.hits.iter().flat_map(Hits::all));
         let hit = |draws: &Draws| Hit { coordinates: draws.coordinates(&sites), weight: 1.0 };
         let halves = self.hits.each_ref().map(|hits| hits.all().map(hit).collect());
@@ -66,11 +67,8 @@ impl MixtureFit {
             let log_weight = log_sum(log_ratios.iter().copied());
             mixture.log_ratio = log_weight - libm::log(worth);
             // One round may look good only because its largest weights are still to come.
-            let has_settled = worth.min(earlier_worth) >= LEAST_WORTH && worth < PROGRESS * earlier_worth;
-            let uncovered = climbed().filter(|hit| !covers(&mixture, hit)).count();
-            if has_settled && uncovered as f64 <= UNCOVERED * climbed().count() as f64 {
-                let probability = libm::exp(log_weight) / RUNS as f64;
-                return Ok(Some(Fitted { mixture: defended(mixture, worth), probability }));
+            if worth.min(earlier_worth) >= LEAST_WORTH && worth < PROGRESS * earlier_worth {
+                return Ok(Some(self.defended(mixture, libm::exp(log_weight) / RUNS as f64, worth)));
             }
             let weighted = hits.into_iter().zip(tempered(&log_ratios));
             let hits: Vec<_> = weighted.map(|(coordinates, weight)| Hit { coordinates, weight }).collect();
@@ -78,6 +76,17 @@ impl MixtureFit {
             earlier_worth = worth;
         }
         Ok(None)
+    }
+
+    /// Gives the mixture so small a share that the other roots would show a route that it lacks.
+    fn defended(&self, mut mixture: Mixture, probability: f64, worth: f64) -> Fitted {
+        let all = || self.hits.iter().flat_map(Hits::all);
+        let is_complete =
+            all().filter(|hit| !covers(&mixture, hit)).count() as f64 <= UNCOVERED * all().count() as f64;
+        let share = (RUNS as f64 / worth / ROOTS_PER_HIT[usize::from(is_complete)]).min(MAX_SHARE);
+        mixture.components.iter_mut().for_each(|component| component.share *= share);
+        mixture.log_ratio -= libm::log(share);
+        Fitted { mixture, probability, is_complete }
     }
 }
 
@@ -103,13 +112,6 @@ fn sample(
 pub(super) fn covers(mixture: &Mixture, hit: &Draws) -> bool {
     !mixture.components.is_empty()
         && mixture.log_ratio_of(&hit.coordinates(&mixture.sites)) <= mixture.log_ratio + REACH
-}
-
-/// Gives the mixture so small a share that the other roots would show a route that it lacks.
-fn defended(mut mixture: Mixture, worth: f64) -> Mixture {
-    let share = (RUNS as f64 / worth / ROOTS_PER_HIT).min(MAX_SHARE);
-    mixture.components.iter_mut().for_each(|component| component.share *= share);
-    Mixture { log_ratio: mixture.log_ratio - libm::log(share), ..mixture }
 }
 
 /// Weights that are as near to the ratios as they can be without resting on a few hits.

@@ -1,6 +1,5 @@
 //! Prepares subset simulation.
 
-use super::clusters::is_full;
 use super::leaps::{Coverage, Leaps, Search};
 use super::mixture::{Fitted, MixtureFit, covers};
 use super::pilot::DEEPEST;
@@ -109,8 +108,7 @@ pub fn prepare_subset(
     let fit =
         MixtureFit { goal: goal.clone(), score: pilot.score.clone(), hits, log_probability, seed: !seed };
     let (fitted, fitting) = workers.collect(&fit, [0])?.remove(0);
-    let is_complete = fitted.as_ref().is_some_and(|fitted| !is_full(&fitted.mixture.components));
-    let Fitted { mixture, probability } = fitted.unwrap_or_default();
+    let Fitted { mixture, probability, is_complete } = fitted.unwrap_or_default();
     let known = found(&best).max(probability);
 
     let (guide, max_effort) = (Guide::flat(or_unknown(known)), (effort / PROBING).max(LEAST_PROBING));
