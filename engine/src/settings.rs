@@ -331,9 +331,12 @@ pub mod mixture {
     /// times the earlier.
     pub const LEAST_WORTH: f64 = 40.0;
     pub const PROGRESS: f64 = 1.5;
-    /// It is complete if at most this part of the known hits weigh more than a typical one by this much, as a log.
-    pub const UNCOVERED: f64 = 0.03;
+    /// It covers a hit that weighs no more than a typical one by this much, as a log.
     pub const REACH: f64 = 3.0;
+    /// One draw explains a hit if it is no more than this many times as likely.
+    pub const SINGLE_DRAW: f64 = 100.0;
+    /// The part of the known hits of which either may be false.
+    pub const EXCEPTIONS: f64 = 0.03;
     /// The power of the weights falls by the first factor until they are worth this part of their number.
     pub const COOLING: f64 = 0.8;
     pub const EVENNESS: f64 = 0.15;

@@ -78,11 +78,22 @@ impl MixtureFit {
         Ok(None)
     }
 
+    /// Whether nearly every hit has one draw that is about as rare as a hit. A leap serves all draws of its site, where
+    /// a mixture would need a component for each.
+    pub fn is_for_leaps(&self) -> bool {
+        let rarity = SINGLE_DRAW * libm::exp(self.log_probability);
+        self.hits.iter().any(|hits| hits.all().count() > 0)
+            && self.holds_of_nearly_all(|hit| hit.has_draw_as_rare_as(rarity))
+    }
+
+    fn holds_of_nearly_all(&self, holds: impl Fn(&Draws) -> bool) -> bool {
+        let all = || self.hits.iter().flat_map(Hits::all);
+        all().filter(|hit| !holds(hit)).count() as f64 <= EXCEPTIONS * all().count() as f64
+    }
+
     /// Gives the mixture so small a share that the other roots would show a route that it lacks.
     fn defended(&self, mut mixture: Mixture, probability: f64, worth: f64) -> Fitted {
-        let all = || self.hits.iter().flat_map(Hits::all);
-        let is_complete =
-            all().filter(|hit| !covers(&mixture, hit)).count() as f64 <= UNCOVERED * all().count() as f64;
+        let is_complete = self.holds_of_nearly_all(|hit| covers(&mixture, hit));
         let share = (RUNS as f64 / worth / ROOTS_PER_HIT[usize::from(is_complete)]).min(MAX_SHARE);
         mixture.components.iter_mut().for_each(|component| component.share *= share);
         mixture.log_ratio -= libm::log(share);

@@ -107,12 +107,17 @@ pub fn prepare_subset(
     let log_probability = libm::log(or_unknown(found(&best)));
     let fit =
         MixtureFit { goal: goal.clone(), score: pilot.score.clone(), hits, log_probability, seed: !seed };
-    let (fitted, fitting) = workers.collect(&fit, [0])?.remove(0);
+    let is_for_leaps = fit.is_for_leaps();
+    let (fitted, fitting) = if is_for_leaps { (None, 0) } else { workers.collect(&fit, [0])?.remove(0) };
     let Fitted { mixture, probability, is_complete } = fitted.unwrap_or_default();
     let known = found(&best).max(probability);
 
     let (guide, max_effort) = (Guide::flat(or_unknown(known)), (effort / PROBING).max(LEAST_PROBING));
-    let mut leaps = Leaps::apart_from(&best.tails | &mixture.tails(FAR), is_complete);
+    let mut leaps = if is_for_leaps {
+        Leaps::default()
+    } else {
+        Leaps::apart_from(&best.tails | &mixture.tails(FAR), is_complete)
+    };
     let search = Search { goal, guide, to_the_end: true, audit: false, max_effort };
     let leaping = leaps.search(workers, &search, &mut rng)?;
     let probability = if best.tails.is_empty() { known + leaping } else { known.max(leaping) }.min(1.0);

@@ -42,6 +42,13 @@ impl Draws {
         places.map(|(site, place)| self.0.get(site)?.get(place).copied()).collect()
     }
 
+    /// Whether so many draws as these would have one so far out with no more than this chance.
+    pub fn has_draw_as_rare_as(&self, chance: f64) -> bool {
+        let draws = || self.0.values().flatten();
+        let farthest = draws().fold(0.0, |farthest: f64, x| farthest.max(x.abs()));
+        draws().count() as f64 * libm::erfc(farthest / std::f64::consts::SQRT_2) <= chance
+    }
+
     /// Whether some draw lies in this band or beyond it.
     pub fn reach(&self, Leap { site, domain, region }: &Leap) -> bool {
         let Region::Band { side, .. } = *region else { return false };
