@@ -270,8 +270,8 @@ pub mod scouts {
     pub const RUNS: usize = 4000;
     /// The moves of each among the hits, and then within the level halfway up.
     pub const MOVES: usize = 80;
-    pub const DESCENT: usize = 30;
-    /// It is then looked at so often, and is masked if it is still a hit so many times.
+    pub const DESCENTS: [usize; 2] = [30, 200];
+    /// After each descent it is looked at so often, and is masked if it is still a hit so many times.
     pub const LOOKS: usize = 10;
     pub const MOVES_PER_LOOK: usize = 2;
     pub const STAYS: usize = 3;

@@ -13,6 +13,7 @@ use crate::estimate::{Split, Trees};
 use crate::job::{Halt, Workers};
 use crate::settings::hidden::{LEAST_GAIN, LEAST_SHARE};
 use crate::settings::learner::SLIGHT;
+use crate::settings::probes::RARE;
 use crate::settings::race::FEWEST_HITS;
 use crate::settings::strata::*;
 use crate::system::steering::{Leap, MAX_EXCLUDED, MAX_MARKS, Proposal, Region};
@@ -52,8 +53,16 @@ impl<'a> Strata<'a> {
         self.potent.iter().any(|suspect| matches!(suspect.region, Region::Band { .. }))
     }
 
+    /// A tail has been measured with the narrow ranges in it.
     fn is_potent(&self, leap: &Leap) -> bool {
-        self.potent.iter().any(|known| known.is_like(leap))
+        let holds_it = |known: &Leap| match (known.region, leap.region) {
+            (Region::Band { side, .. }, Region::Interval { first, .. }) => {
+                let (own, beyond) = leap.domain.tail(first);
+                known.site == leap.site && own == side && beyond < RARE
+            }
+            _ => false,
+        };
+        self.potent.iter().any(|known| known.is_like(leap) || holds_it(known))
     }
 
     fn answer(&self) -> f64 {

@@ -123,17 +123,24 @@ fn thin(samples: &[Sample], most: usize) -> Vec<Sample> {
     samples.iter().step_by(samples.len().div_ceil(most)).cloned().collect()
 }
 
-/// For each chain, whether it goes on hitting although it is free to go down to this `level`.
+/// For each chain, whether it goes on hitting although it is free to go down to this `level`. One that began far out
+/// takes long to come down, so those that stay are given ever more moves.
 fn stay_hits(chains: &mut Chains, level: f64, system: &mut dyn System) -> Result<Vec<bool>, Fault> {
+    let mut stay = vec![true; chains.states.len()];
     chains.level = level;
-    chains.sweep(DESCENT, system)?;
-    let mut counts = vec![0; chains.states.len()];
-    for _ in 0..LOOKS {
-        chains.sweep(MOVES_PER_LOOK, system)?;
-        counts
-            .iter_mut()
-            .zip(&chains.states)
-            .for_each(|(count, state)| *count += usize::from(state.is_hit()));
+    for moves in DESCENTS {
+        chains.sweep(moves, system)?;
+        let mut counts = vec![0; chains.states.len()];
+        for _ in 0..LOOKS {
+            chains.sweep(MOVES_PER_LOOK, system)?;
+            counts
+                .iter_mut()
+                .zip(&chains.states)
+                .for_each(|(count, state)| *count += usize::from(state.is_hit()));
+        }
+        let mut still = counts.iter().map(|count| *count >= STAYS);
+        stay.iter_mut().filter(|stays| **stays).zip(still.clone()).for_each(|(stays, still)| *stays = still);
+        chains.states.retain(|_| still.next() == Some(true));
     }
-    Ok(counts.into_iter().map(|count| count >= STAYS).collect())
+    Ok(stay)
 }
