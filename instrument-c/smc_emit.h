@@ -78,6 +78,23 @@ struct engine {
     result_type operator()() { return smc_bits(); }
 };
 } // namespace smc
+
+#ifdef _GLIBCXX_RANDOM
+/* libstdc++ makes normal variates by the polar method, whose tails need two draws to be near their middle at once, and
+ * hides every second one until the next call. fcssc can hardly steer that. So where <random> comes before this header,
+ * a variate from smc::engine is the quantile of one draw. Lognormal, gamma and other distributions build on it. */
+template <> template <>
+inline double std::normal_distribution<double>::operator()(smc::engine &source, const param_type &law) {
+    const uint64_t word = source(), is_high = word >> 63;
+    const double beyond = std::ldexp(static_cast<double>(is_high ? ~word : word) + 0.5, -64);
+    /* Hastings's approximation, and a step of Halley's method, which leaves an error under 1e-9. */
+    const double t = std::sqrt(-2 * std::log(beyond));
+    double x = t - (2.515517 + t * (0.802853 + t * 0.010328)) / (1 + t * (1.432788 + t * (0.189269 + t * 0.001308)));
+    const double step = (std::erfc(x * 0.7071067811865476) / 2 - beyond) * 2.5066282746310002 * std::exp(x * x / 2);
+    x += step / (1 - x * step / 2);
+    return law.mean() + law.stddev() * (is_high ? x : -x);
+}
+#endif
 #endif
 
 #if defined SMC_DISABLE && !defined SMC_LIBRARY

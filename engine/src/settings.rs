@@ -247,6 +247,9 @@ pub mod subset_pilot {
     pub const LEAST_STEP: f64 = 1e-5;
     /// The part of the moves that are of any kind, and not of those that have led on.
     pub const ANY_MOVE: f64 = 0.2;
+    /// Where a lesser part of the states pass the next level, a chain that does so counts after so many moves below it.
+    pub const STEEP: f64 = 0.02;
+    pub const ABSENCE: usize = 40;
     /// The states of a chain that together count as one make squared jumps of so many variances of their depth.
     /// With fewer, a state far above its level stays there, and gives the trees a heavy tail.
     pub const JUMPS: f64 = 3.5;
@@ -262,7 +265,7 @@ pub mod subset_pilot {
 pub mod scouts {
     /// The pilot's hits that are kept, and the most draws that they may have.
     pub const KEPT_HITS: usize = 200;
-    pub const MAX_DIMENSION: usize = 400;
+    pub const MAX_DIMENSION: usize = 5000;
     /// Scouts draw with these standard deviations, until so many have hit or for so many runs. The polar method has its
     /// tails next to 0.
     pub const SPREADS: [f64; 4] = [0.02, 2.0, 2.8, 4.0];
@@ -320,8 +323,9 @@ pub mod clusters {
 
 /// The mixture from which some roots of subset simulation are drawn.
 pub mod mixture {
-    /// Each pilot must bring so many hits.
+    /// Each pilot must bring so many hits, and they may have so many coordinates.
     pub const FEWEST_HITS: usize = 5;
+    pub const MAX_DIMENSION: usize = 1000;
     /// The steps of the fit after each round.
     pub const SWEEPS: usize = 2;
     /// The most rounds, and the runs of one.
@@ -514,6 +518,46 @@ pub mod conjunctions {
     pub const UNUSUAL: f64 = 0.1;
     /// The parts of those rates that a sampler gives to the widest band that works, and to the next.
     pub const PARTS: [f64; 2] = [0.4, 0.2];
+}
+
+pub mod blind_spots {
+    /// The sites that are tried: so many of those with the most draws in a run, which are at least so many.
+    pub const MAX_SITES: usize = 24;
+    pub const FEWEST_DRAWS: f64 = 3.0;
+    /// As standard normals, the first so many draws of a site have one of these means and this deviation, or are held
+    /// so many times.
+    pub const MAX_DRAWS: usize = 4096;
+    pub const MEANS: [f64; 2] = [1.2, 2.4];
+    pub const DEVIATION: f64 = 0.4;
+    pub const HOLDS: [usize; 4] = [5, 8, 16, 64];
+    /// The most runs with each of those, and one part in so many of the effort of learning for all.
+    pub const ROUNDS: usize = 12;
+    pub const SHARE: u64 = 20;
+    /// A run takes at most the steps of so many plain ones, or the least.
+    pub const LENGTH: u64 = 2;
+    pub const LEAST_STEPS: u64 = 500;
+    /// So many runs must hit from a state whose score is too low by this, as a log.
+    pub const WITNESSES: usize = 2;
+    pub const SURPRISE: f64 = 7.0;
+    /// A hit is measured by so many passes over its draws, with so many tries of each, within this effort.
+    pub const PASSES: usize = 2;
+    pub const MAX_TRIES: u32 = 100;
+    pub const MEASURING: u64 = 500_000;
+    /// That leaves out the many times and orders in which the route may be taken, and is too low by up to this, as a log.
+    pub const MARGIN: f64 = 16.0;
+}
+
+pub mod coincidences {
+    /// The search ends after so many trials, so many hits, or this effort.
+    pub const TRIALS: u32 = 600;
+    pub const HITS: u32 = 12;
+    pub const EFFORT: u64 = 200_000;
+    /// A likelier pair is an ordinary step.
+    pub const NARROW: f64 = 1e-6;
+    /// Runs that miss by these multiples of the range that hits should differ, if anything leads there.
+    pub const NEAR_MISSES: [i128; 2] = [4, 256];
+    /// A lesser part of the answer is neglected.
+    pub const SLIGHT: f64 = 0.03;
 }
 
 pub mod strata {

@@ -162,6 +162,8 @@ impl Answer {
             caveats.push(format!("this is shard {shard} alone; combine the shards with `fcssc merge`"));
         }
         match self.status {
+            // The warning says whether more time would help.
+            Status::Budget if self.warnings.iter().any(|warning| warning.code == "untrusted") => {}
             Status::Budget
                 if self.query.is_quantity()
                     && self.interval.is_some_and(|[low, high]| low < 0.0 && 0.0 < high) =>

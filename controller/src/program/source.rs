@@ -11,7 +11,7 @@ use super::elf::{Elf, Kind, Symbol};
 /// Code from these folders is not the user's own: the system's, Rust's and our C library's.
 const FOREIGN: [&str; 5] = ["/usr/include/", "/usr/lib/", "/usr/local/include/", "/rustc/", "fcssc/"];
 /// Nor is the code that the linker adds, or that of our C library.
-const FOREIGN_FUNCTIONS: [&str; 2] = ["_start", "smc_"];
+const FOREIGN_FUNCTIONS: [&str; 3] = ["_start", "smc_", "std::"];
 const LARGEST_FILE: u64 = 16 << 20;
 
 /// A place in the user's own code. Without debugging information, only its function is known.

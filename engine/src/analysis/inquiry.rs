@@ -60,6 +60,12 @@ pub(super) struct Inquiry {
     pub routes: RouteWeights,
     #[serde(default)]
     pub coverage: Option<Coverage>,
+    /// About the probability of hitting by two equal draws, which the sampler leaves out.
+    #[serde(default)]
+    pub coincidences: f64,
+    /// The latest learned score does not see a route that may matter.
+    #[serde(default)]
+    pub has_blind_spot: bool,
     /// From the preparation.
     pub witness: Option<Recipe>,
     pub shard: Shard,
@@ -96,6 +102,8 @@ impl Inquiry {
             probation: None,
             routes: RouteWeights::default(),
             coverage: None,
+            coincidences: 0.0,
+            has_blind_spot: false,
             witness: None,
             shard: Shard { index: 0, count: 1 },
             batches: 0,

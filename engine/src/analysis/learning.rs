@@ -12,8 +12,8 @@ use crate::estimate::cross_entropy::CrossEntropy;
 use crate::features::{has_measure, is_measure};
 use crate::job::{Halt, Workers};
 use crate::learn::{
-    self, ATTEMPTS, Effort, Exploration, Glance, Learned, Learner, PreparedSubset, glance, guess_measure,
-    pilot_runs, prepare_subset,
+    self, ATTEMPTS, BlindSpot, Effort, Exploration, Glance, Learned, Learner, PreparedSubset, glance,
+    guess_measure, pilot_runs, prepare_subset,
 };
 use crate::query::Goal;
 use crate::score::Score;
@@ -28,6 +28,7 @@ impl From<Learned> for Candidate {
             sampler: Sampler::Split(split),
             score: LEARNED,
             coverage,
+            has_scouted: false,
             profile: None,
             map,
             witness: None,
@@ -104,6 +105,11 @@ impl Inquiry {
             }
             if let Some(found) = found {
                 let mut learned = self.learn(learner, workers, found)?;
+                if learned.blind_spot != BlindSpot::Unseen
+                    && self.look_into_memory(question, goal, workers, Depth::Memory)?
+                {
+                    learned = self.learn_score(question, goal, workers)?.unwrap_or(learned);
+                }
                 if learned.hides_state
                     && is_slow(&learned, workers)?
                     && self.look_into_memory(question, goal, workers, Depth::Predictors)?
@@ -111,7 +117,7 @@ impl Inquiry {
                     learned = self.learn_score(question, goal, workers)?.unwrap_or(learned);
                 }
                 let effort = subset_effort.min(learned.effort.max(LEAST_TRIAL));
-                let is_in_doubt = is_steep || learned.coverage.unsampled.is_some();
+                let is_in_doubt = is_steep || learned.coverage.lacks_a_route();
                 let is_affordable = || pilot_runs(learned.score.start) * run_effort <= effort;
                 if may_move && (is_in_doubt || learned.hides_state && is_affordable()) {
                     let (goal, score) = subset_score(goal, &learned);
@@ -146,15 +152,17 @@ impl Inquiry {
     ) -> Result<Option<Candidate>, Halt> {
         let (seed, kind) =
             (derive_seed(Stream::Subset.seed(question), self.relearned.into()), kind_of(&score));
-        let candidate = |PreparedSubset { subset, profile, coverage, witness, effort }| Candidate {
-            sampler: Sampler::Subset(subset),
-            score: kind,
-            coverage,
-            profile: Some(profile),
-            map: None,
-            witness,
-            effort,
-        };
+        let candidate =
+            |PreparedSubset { subset, profile, coverage, has_scouted, witness, effort }| Candidate {
+                sampler: Sampler::Subset(subset),
+                score: kind,
+                coverage,
+                has_scouted,
+                profile: Some(profile),
+                map: None,
+                witness,
+                effort,
+            };
         Ok(prepare_subset(workers, goal, score, effort, seed)?.map(candidate))
     }
 
@@ -170,21 +178,22 @@ impl Inquiry {
         let held = Trial::of(&holder.sampler, effort, workers)?;
         // A challenger that expects no more than a sound holder has found can only win by being quicker.
         let is_confirmed = held.is_complete() && challenger.expected() < CONFIRMED * held.tally.mean();
-        if is_confirmed && held.effort < challenger.effort && holder.coverage.unsampled.is_none() {
+        let is_blind = |candidate: &Candidate| candidate.coverage.lacks_a_route();
+        if is_confirmed && held.effort < challenger.effort && !is_blind(&holder) {
             self.least = self.least.max(held.least());
             return Ok(holder);
         }
         let challenge =
             Trial::of(&challenger.sampler, if is_confirmed { held.effort } else { effort }, workers)?;
         self.least = self.least.max(held.least()).max(challenge.least());
-        let is_blind = |candidate: &Candidate| candidate.coverage.unsampled.is_some();
         let wins = challenge.beats(&held)
             || is_blind(&holder) && !is_blind(&challenger) && challenge.tally.mean() > held.tally.mean();
         Ok(if wins { challenger } else { holder })
     }
 
     pub fn adopt_candidate(&mut self, candidate: Candidate) -> Sampler {
-        let Candidate { sampler, score, coverage, profile, map, witness, .. } = candidate;
+        let Candidate { sampler, score, mut coverage, has_scouted, profile, map, witness, .. } = candidate;
+        coverage.masked |= self.has_blind_spot && !has_scouted;
         (self.score, self.coverage, self.insight.landscape) = (Some(score.to_owned()), Some(coverage), map);
         self.insight.profile = profile.or(self.insight.profile.take());
         self.witness = self.witness.take().or(witness);
@@ -217,6 +226,7 @@ impl Inquiry {
     ) -> Result<Learned, Halt> {
         let learned = learner.learn(workers, found)?;
         self.least = self.least.max(learned.least);
+        self.has_blind_spot = learned.blind_spot == BlindSpot::Grave;
         Ok(learned)
     }
 

@@ -12,6 +12,7 @@ use super::{Method, Question};
 use crate::derive_seed;
 use crate::estimate::{Plain, Tally};
 use crate::job::{Halt, Workers};
+use crate::learn::coincidences;
 use crate::query::{Goal, Outcome};
 use crate::settings::survey::*;
 
@@ -25,6 +26,7 @@ pub(super) enum Stream {
     Model,
     Sampling,
     Selection,
+    Coincidences,
 }
 
 impl Stream {
@@ -92,6 +94,9 @@ impl Inquiry {
         }
         let steered = self.steer(question, &goal, workers)?;
         self.score.take_if(|_| steered.is_none());
+        if steered.is_some() {
+            self.coincidences = coincidences(workers, &goal, Stream::Coincidences.seed(question))?;
+        }
         Ok(steered.unwrap_or_else(|| plain(goal)))
     }
 

@@ -15,6 +15,8 @@ pub(super) struct Candidate {
     pub sampler: Sampler,
     pub score: &'static str,
     pub coverage: Coverage,
+    /// It has looked for hits without its score.
+    pub has_scouted: bool,
     pub profile: Option<Profile>,
     pub map: Option<ScoreMap>,
     pub witness: Option<Recipe>,

@@ -5,12 +5,37 @@ use super::sampler::Sampler;
 use super::target::{CONTRADICTION, HEAVY_TAIL, MAX_VARIANCE_OF_VARIANCE, Samples, Standing, Target};
 use super::{Conclusion, Estimate, Method, Question, Status};
 use crate::Warning;
+use crate::estimate::Tally;
 use crate::job::Halt;
+use crate::learn::Coverage;
+use crate::settings::coincidences;
 use crate::stats::normal_quantile;
 use crate::system::context::is_context;
 
 /// With weighted samples worth fewer equal hits than this, only plain runs can give an upper bound.
 const FEWEST_EFFECTIVE_HITS: f64 = 30.0;
+const GO_ON: &str = "raise --budget, or let the program set the variables that lead to the target";
+
+/// Why a result cannot be trusted, and what may help.
+struct Flaw {
+    cause: String,
+    advice: &'static str,
+}
+
+impl Flaw {
+    /// That of samples which are too few or too uneven.
+    fn of(tally: &Tally) -> Self {
+        let cause = if tally.variance_of_variance() > MAX_VARIANCE_OF_VARIANCE {
+            format!(
+                "a few samples carry the sum (the largest is {:.0}% of it)",
+                100.0 * tally.largest_share()
+            )
+        } else {
+            format!("its {} samples are worth only {:.0} hits", tally.samples(), tally.effective_hits())
+        };
+        Self { cause, advice: GO_ON }
+    }
+}
 
 impl Inquiry {
     pub fn conclusion(&self, question: &Question, halt: Option<&Halt>) -> Conclusion {
@@ -100,30 +125,40 @@ impl Inquiry {
             self.planned_runs().map(|runs| self.tally.samples() as f64 / runs.max(1) as f64);
     }
 
-    /// Whether the steering has plainly failed, however even its samples look: trees were cut back,
-    /// or other runs found far more.
-    fn failure(&self, confidence: f64) -> Option<String> {
+    /// Whether the steering has plainly failed, however even its samples look: a route is left out, trees were cut
+    /// back, or other runs found far more.
+    fn failure(&self, confidence: f64) -> Option<Flaw> {
         if self.samples == Samples::Plain || self.tally.hits() == 0 {
             return None;
         }
         let least = Samples::Plain.interval(&self.survey, CONTRADICTION)[0].max(self.least);
-        if let Some(site) = self.coverage.as_ref().and_then(|coverage| coverage.unsampled.as_ref()) {
-            let draw =
-                if is_context(site) { "a rare draw".to_owned() } else { format!("a rare draw of `{site}`") };
-            Some(format!("{draw} opens a route that could not be sampled"))
-        } else if self.is_masked() {
-            Some("some runs reach the target with no sign of coming close, by a route that could not be sampled".to_owned())
+        let Coverage { unsampled, masked, .. } = self.coverage.clone().unwrap_or_default();
+        let (cause, advice) = if self.coincidences > coincidences::SLIGHT * self.tally.mean() {
+            let chance = self.coincidences;
+            (
+                format!("two draws that agree open a route of about {chance:.0e} that could not be sampled"),
+                "let one draw decide whether they agree, as with smc_bernoulli",
+            )
+        } else if let Some(site) = unsampled {
+            let name = if is_context(&site) { String::new() } else { format!(" of `{site}`") };
+            (
+                format!("a rare draw{name} opens a route that could not be sampled"),
+                "let the program set the variables that lead to the target",
+            )
+        } else if masked {
+            (
+                "some runs reach the target with no sign of coming close, by a route that could not be sampled".to_owned(),
+                "set each quantity that leads there as a variable; if the property's is the least or greatest of several, \
+                 bring those to a like scale",
+            )
         } else if self.pruned > 0 {
-            Some(format!("{} splitting trees grew so large that they were cut back", self.pruned))
+            (format!("{} splitting trees grew so large that they were cut back", self.pruned), GO_ON)
         } else if self.tally.interval(confidence)[1] < least {
-            Some(format!("earlier runs showed at least {least:.1e}"))
+            (format!("earlier runs showed at least {least:.1e}"), GO_ON)
         } else {
-            None
-        }
-    }
-
-    fn is_masked(&self) -> bool {
-        self.coverage.as_ref().is_some_and(|coverage| coverage.masked)
+            return None;
+        };
+        Some(Flaw { cause, advice })
     }
 
     /// Why weighted samples cannot be believed, if so. They then say little about the upper end,
@@ -140,27 +175,11 @@ impl Inquiry {
             sampled.interval[1] =
                 sampled.interval[1].max(Samples::Plain.interval(&self.survey, confidence)[1]);
         }
-        let cause =
-            failure.unwrap_or_else(|| match tally.variance_of_variance() > MAX_VARIANCE_OF_VARIANCE {
-                true => format!(
-                    "a few samples carry the sum (the largest is {:.0}% of it)",
-                    100.0 * tally.largest_share()
-                ),
-                false => format!(
-                    "its {} samples are worth only {:.0} hits",
-                    tally.samples(),
-                    tally.effective_hits()
-                ),
-            });
+        let Flaw { cause, advice } = failure.unwrap_or_else(|| Flaw::of(tally));
         let effect = if baseless {
             "only the plain runs bound it from above"
         } else {
             "the truth may lie above the interval"
-        };
-        let advice = if self.is_masked() {
-            "if the property's variable is the least or greatest of several, bring those to a like scale"
-        } else {
-            "raise --budget, or let the program set the variables that lead to the target"
         };
         let message = format!("this result cannot be trusted: {cause}, so {effect}; {advice}");
         Some(Warning::new("untrusted", message))

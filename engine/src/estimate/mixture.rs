@@ -16,6 +16,16 @@ use crate::{Names, Rng, Site};
 /// Some coordinates of a run, in the order of a [`Mixture`]'s sites. Those that it has not drawn are `None`.
 pub(crate) type Coordinates = Vec<Option<f64>>;
 
+/// Takes so many of the `normals` of each site.
+pub(crate) fn coordinates<'a, S, N: Iterator<Item = f64>>(
+    sites: &'a [(S, usize)],
+    normals: impl Fn(&'a S) -> N,
+) -> Coordinates {
+    let padded =
+        |(site, count): &'a (S, usize)| normals(site).map(Some).chain(std::iter::repeat(None)).take(*count);
+    sites.iter().flat_map(padded).collect()
+}
+
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Component {
     pub share: f64,
@@ -105,10 +115,7 @@ impl BoundMixture {
     }
 
     pub fn coordinates(&self, point: &Point) -> Coordinates {
-        let of_site = |&(site, count): &(Site, usize)| {
-            point.normals(site).map(Some).chain(std::iter::repeat(None)).take(count)
-        };
-        self.sites.iter().flat_map(of_site).collect()
+        coordinates(&self.sites, |&site| point.normals(site))
     }
 
     pub fn log_ratio(&self, point: &Point) -> f64 {

@@ -21,7 +21,7 @@ use crate::query::{Goal, Outcome};
 use crate::score::Score;
 use crate::system::chance::pick;
 use crate::system::steering::{Centre, Leapt, Move, Point, Proposal, Scope, Tape};
-use crate::{Fault, Rng, System, derive_seed};
+use crate::{Fault, Rng, System, Variable, derive_seed};
 
 /// The log of the factor by which a likelihood ratio may fall short without costing a level.
 const SLACK: f64 = 0.5;
@@ -29,6 +29,8 @@ const SLACK: f64 = 0.5;
 const SPREAD: f64 = 1.0;
 /// The events of a run during which the one that settles it is scored too.
 const EARLY_EVENTS: u64 = 2;
+/// A draw is what made a run hit if one among so many draws lies as far out with less than this chance.
+const OUTLIER: f64 = 1e-3;
 
 /// A level, and how runs move within it.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -108,6 +110,7 @@ pub(crate) struct Sample {
     seed: u64,
     /// Its best score; infinite for a hit.
     pub peak: f64,
+    /// Its events, from the first on at which a variable of the goal is set.
     pub events: u64,
     /// The draws that led to its peak. Later ones have no part in that.
     decisive: u64,
@@ -119,8 +122,20 @@ pub(crate) struct Sample {
 }
 
 impl Sample {
+    fn origin(&self) -> Origin {
+        Origin { point: self.point.clone(), centre: self.centre.clone(), seed: self.seed }
+    }
+
     pub fn is_hit(&self) -> bool {
         self.outcome == Outcome::Hit
+    }
+
+    /// What tells its route apart. Moves take a draw into a tail without a leap.
+    fn rarest_draw(&self) -> Option<Leapt> {
+        [self.leap, self.point.outlier(OUTLIER)]
+            .into_iter()
+            .flatten()
+            .min_by(|a, b| a.probability.total_cmp(&b.probability))
     }
 
     /// The same run, whose moves keep the true distribution.
@@ -129,10 +144,19 @@ impl Sample {
     }
 }
 
+/// What a run takes over from the one before it in a chain.
+struct Origin {
+    point: Rc<Point>,
+    centre: Option<Rc<Centre>>,
+    seed: u64,
+}
+
 /// Makes whole runs from tapes.
 pub(crate) struct Player {
     start: Path,
     must_last: bool,
+    /// Those of the goal, if the score is its distance.
+    variables: Vec<Variable>,
     pub mixture: BoundMixture,
     pub rng: Rng,
 }
@@ -140,12 +164,15 @@ pub(crate) struct Player {
 impl Player {
     pub fn new(goal: &Goal, score: &Score, seed: u64, system: &mut dyn System) -> Result<Self, Fault> {
         let start = Path::new(goal, &FeatureSet::default(), Some(score), system)?;
-        Ok(Self { start, must_last: goal.must_last(), mixture: BoundMixture::default(), rng: Rng::new(seed) })
+        let names = goal.formula.variables().into_iter().filter(|_| start.follows_distance());
+        let variables = names.map(|name| system.names().variables.intern(name)).collect();
+        let (mixture, rng) = (BoundMixture::default(), Rng::new(seed));
+        Ok(Self { start, must_last: goal.must_last(), variables, mixture, rng })
     }
 
     pub fn fresh(&mut self, system: &mut dyn System) -> Result<Sample, Fault> {
         let (seed, centre) = (self.rng.next_u64(), self.mixture.choose(&mut self.rng));
-        self.play(Rc::default(), centre, seed, Move::FRESH, Scope::All, system)
+        self.play(Origin { point: Rc::default(), centre, seed }, Move::FRESH, Scope::All, system)
     }
 
     /// A proposal for the next state of a Markov chain, unless it would make the chain irreversible.
@@ -167,15 +194,8 @@ impl Player {
         let site = kind
             .checked_sub(Moves::GENERAL)
             .map(|place| system.names().sites.intern(&moves.sites[place / 2]));
-        self.play(
-            from.point.clone(),
-            from.centre.clone(),
-            seed,
-            how,
-            site.map_or(Scope::All, Scope::Site),
-            system,
-        )
-        .map(Some)
+        self.play(Origin { seed, ..from.origin() }, how, site.map_or(Scope::All, Scope::Site), system)
+            .map(Some)
     }
 
     /// Where most draws must stay as they are, as in an event list, only one at a time can change. The way
@@ -185,14 +205,7 @@ impl Player {
             return Ok(None);
         }
         let index = 1 + self.rng.below(from.decisive as usize) as u64;
-        let next = self.play(
-            from.point.clone(),
-            from.centre.clone(),
-            from.seed,
-            Move::FRESH,
-            Scope::Draw(index),
-            system,
-        )?;
+        let next = self.play(from.origin(), Move::FRESH, Scope::Draw(index), system)?;
         let is_reversible =
             index <= next.decisive && self.rng.uniform() * (next.decisive as f64) < from.decisive as f64;
         Ok(is_reversible.then_some(next))
@@ -200,25 +213,31 @@ impl Player {
 
     fn play(
         &mut self,
-        from: Rc<Point>,
-        centre: Option<Rc<Centre>>,
-        seed: u64,
+        Origin { point, centre, seed }: Origin,
         how: Move,
         scope: Scope,
         system: &mut dyn System,
     ) -> Result<Sample, Fault> {
         system.start(seed)?;
-        system.steering().swap_tape(Some(Tape::new(from, centre.clone(), how, scope, self.rng.next_u64())));
+        system.steering().swap_tape(Some(Tape::new(point, centre.clone(), how, scope, self.rng.next_u64())));
         let (mut path, mut peak, mut decisive) = (self.start.clone(), f64::NEG_INFINITY, 0);
         let mut earlier = path.judge.monitor().clone();
+        // The steps before any variable was set. Its 0 may be nearer to the goal than all that follows.
+        let mut blank = self.variables.is_empty().then_some(0);
         let outcome = loop {
+            let steps = path.judge.steps();
             // The event that settles a run leaves the monitor no distance. Yet it shows how long the run lasted, or
             // the program's only value.
-            let may_tell = path.follows_distance() && (self.must_last || path.judge.steps() < EARLY_EVENTS);
+            let is_early = blank.is_none_or(|blank| steps < blank + EARLY_EVENTS);
+            let may_tell = path.follows_distance() && (self.must_last || is_early);
             if may_tell {
                 earlier.clone_from(path.judge.monitor());
             }
-            let Some(outcome) = path.step(system)? else {
+            let outcome = path.step(system)?;
+            if blank.is_none() && self.variables.iter().any(|&variable| system.is_set(variable)) {
+                (blank, peak) = (Some(steps), f64::NEG_INFINITY);
+            }
+            let Some(outcome) = outcome else {
                 let score = path.given(system);
                 if score > peak {
                     (peak, decisive) = (score, system.chance().drawn());
@@ -238,7 +257,7 @@ impl Player {
             break outcome;
         };
         let point = Rc::new(system.steering().swap_tape(None).map(Tape::into_point).unwrap_or_default());
-        let events = path.judge.steps();
+        let events = path.judge.steps() - blank.unwrap_or(0);
         Ok(Sample {
             log_ratio: self.mixture.log_ratio(&point),
             point,
@@ -284,7 +303,7 @@ impl Subset {
         let play = |sample: Sample, trees: &mut Trees, system: &mut dyn System| {
             if sample.outcome == Outcome::Hit {
                 trees.tally.offer_witness(|| system.recipe());
-                trees.routes.add(0.0, sample.leap, true, system);
+                trees.routes.add(0.0, sample.rarest_draw(), true, system);
             }
             (self.rank(&sample), sample)
         };
@@ -296,7 +315,7 @@ impl Subset {
                 match sample.outcome {
                     Outcome::Hit => {
                         satisfied += weight;
-                        trees.routes.add(weight, sample.leap, false, system);
+                        trees.routes.add(weight, sample.rarest_draw(), false, system);
                     }
                     Outcome::Undecided => undecided += weight,
                     Outcome::Miss => {}

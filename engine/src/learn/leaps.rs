@@ -27,12 +27,19 @@ pub struct Coverage {
     pub rarest: f64,
     /// The site of a route that was seen and cannot be sampled.
     pub unsampled: Option<String>,
-    /// Scouts have hit by a route that the score masks, and that cannot be sampled.
+    /// Runs have hit by a route that the score does not show, and that cannot be sampled.
     #[serde(default)]
     pub masked: bool,
     /// The runs are long, and only so many of their first steps were learned from and searched.
     #[serde(default)]
     pub steps: Option<u64>,
+}
+
+impl Coverage {
+    /// Whether a route has been seen that cannot be sampled.
+    pub fn lacks_a_route(&self) -> bool {
+        self.unsampled.is_some() || self.masked
+    }
 }
 
 /// All that is known of a program's leaps, and of its other draws.

@@ -2,6 +2,7 @@
 
 use super::advice;
 use super::baseline::{Baseline, families};
+use super::blind_spots::BlindSpot;
 use super::explore::Explorer;
 use super::genealogy::{Genealogy, typical_probability};
 use super::hidden::Opening;
@@ -52,6 +53,7 @@ pub struct Learned {
     pub coverage: Coverage,
     /// Some extreme draws do more than the score expected: the program has state that it does not show.
     pub hides_state: bool,
+    pub blind_spot: BlindSpot,
     /// What the answer has been shown to exceed.
     pub least: f64,
     pub effort: u64,
@@ -131,6 +133,7 @@ impl Learner {
     pub fn learn(self, workers: &mut dyn Workers, found: Exploration) -> Result<Learned, Halt> {
         workers.announce("learning");
         let Self { goal, baseline, long_runs, features, mut rng, effort, scale } = self;
+        let blind_seed = !rng.clone().next_u64();
         let course = Course {
             goal,
             features,
@@ -145,6 +148,8 @@ impl Learner {
         let mut strata = Strata::learn(&course, first, workers, &mut rng)?;
         let (split, least) = strata.split(long_runs.as_ref(), workers)?;
 
+        let blind_spot = BlindSpot::find(&course, &strata.all[0], workers, blind_seed)?;
+
         let (effort, hides_state) = (strata.effort(), strata.hide_state());
         let Strata { mut all, unsampled, .. } = strata;
         let unsampled =
@@ -156,6 +161,6 @@ impl Learner {
                 long_runs.sites.iter().filter(|site| !leaps.findings.sites.contains_key(*site)).count();
             coverage.steps = Some(long_runs.horizon);
         }
-        Ok(Learned { score, split, map, coverage, hides_state, least, effort })
+        Ok(Learned { score, split, map, coverage, hides_state, blind_spot, least, effort })
     }
 }

@@ -26,6 +26,7 @@ pub(super) struct MixtureFit {
     pub seed: u64,
 }
 
+/// The default is the true distribution, for hits that no mixture suits.
 #[derive(Default, Serialize, Deserialize)]
 pub(super) struct Fitted {
     pub mixture: Mixture,
@@ -37,8 +38,8 @@ pub(super) struct Fitted {
 
 impl Job for MixtureFit {
     const KIND: &'static str = "mixture-fit";
-    /// `None` if no mixture suits the hits; and the effort.
-    type Answer = (Option<Fitted>, u64);
+    /// With the effort.
+    type Answer = (Fitted, u64);
 
     fn run(&self, system: &mut dyn System, _batch: u64) -> Result<Self::Answer, Fault> {
         let began = system.effort();
@@ -47,11 +48,12 @@ impl Job for MixtureFit {
 }
 
 impl MixtureFit {
-    fn mixture(&self, system: &mut dyn System) -> Result<Option<Fitted>, Fault> {
-        if self.hits.iter().any(|hits| hits.all().count() < FEWEST_HITS) {
-            return Ok(None);
-        }
+    fn mixture(&self, system: &mut dyn System) -> Result<Fitted, Fault> {
         let sites = Draws::sites(self.hits.iter().flat_map(Hits::all));
+        let dimension: usize = sites.iter().map(|(_, count)| count).sum();
+        if dimension > MAX_DIMENSION || self.hits.iter().any(|hits| hits.all().count() < FEWEST_HITS) {
+            return Ok(Fitted::default());
+        }
         let hit = |draws: &Draws| Hit { coordinates: draws.coordinates(&sites), weight: 1.0 };
         let halves = self.hits.each_ref().map(|hits| hits.all().map(hit).collect());
         let mut mixture =
@@ -68,22 +70,25 @@ impl MixtureFit {
             mixture.log_ratio = log_weight - libm::log(worth);
             // One round may look good only because its largest weights are still to come.
             if worth.min(earlier_worth) >= LEAST_WORTH && worth < PROGRESS * earlier_worth {
-                return Ok(Some(self.defended(mixture, libm::exp(log_weight) / RUNS as f64, worth)));
+                return Ok(self.defended(mixture, libm::exp(log_weight) / RUNS as f64, worth));
             }
             let weighted = hits.into_iter().zip(tempered(&log_ratios));
             let hits: Vec<_> = weighted.map(|(coordinates, weight)| Hit { coordinates, weight }).collect();
             (0..SWEEPS).for_each(|_| refit(&mut mixture.components, &hits));
             earlier_worth = worth;
         }
-        Ok(None)
+        Ok(Fitted::default())
     }
 
     /// Whether nearly every hit has one draw that is about as rare as a hit. A leap serves all draws of its site, where
     /// a mixture would need a component for each.
     pub fn is_for_leaps(&self) -> bool {
         let rarity = SINGLE_DRAW * libm::exp(self.log_probability);
-        self.hits.iter().any(|hits| hits.all().count() > 0)
-            && self.holds_of_nearly_all(|hit| hit.has_draw_as_rare_as(rarity))
+        self.has_hits() && self.holds_of_nearly_all(|hit| hit.has_draw_as_rare_as(rarity))
+    }
+
+    pub fn has_hits(&self) -> bool {
+        self.hits.iter().flat_map(Hits::all).next().is_some()
     }
 
     fn holds_of_nearly_all(&self, holds: impl Fn(&Draws) -> bool) -> bool {

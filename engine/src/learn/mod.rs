@@ -6,14 +6,18 @@
 //! settles (`training`). Those pilots also show which ordinary draws lead on (`census`).
 //! Forced draws (`probe`) show the routes that open with a leap, for which `leaps`
 //! makes a proposal. Draws whose effect is `hidden`, or that work only in `conjunctions`, divide the runs into
-//! `strata`, each with its own score. Of `long_runs`, only the beginnings are needed. `learner` leads through it all.
+//! `strata`, each with its own score. Draws that lean show its `blind_spots`.
+//! Of `long_runs`, only the beginnings are needed. `learner` leads through it all.
 //!
 //! `subset` prepares subset simulation instead, with a `mixture` whose components are the `clusters` of its hits.
+//! Neither can sample `coincidences`, so those are only measured.
 
 mod advice;
 mod baseline;
+mod blind_spots;
 mod census;
 mod clusters;
+mod coincidences;
 mod conjunctions;
 mod explore;
 mod fit;
@@ -33,6 +37,8 @@ mod subset;
 mod training;
 
 pub use baseline::{Glance, glance};
+pub use blind_spots::BlindSpot;
+pub use coincidences::coincidences;
 pub use given::split_by_score;
 pub use leaps::Coverage;
 pub use learner::{ATTEMPTS, Exploration, Learned, Learner, Options};
@@ -51,4 +57,6 @@ pub(crate) const JOBS: &[Kind] = &[
     Kind::of::<probe::Probes>(),
     Kind::of::<conjunctions::Conjunctions>(),
     Kind::of::<hidden::FocusedPilots>(),
+    Kind::of::<coincidences::Coincidences>(),
+    Kind::of::<blind_spots::Leanings>(),
 ];

@@ -21,6 +21,8 @@ pub struct PreparedSubset {
     pub subset: Subset,
     pub profile: Profile,
     pub coverage: Coverage,
+    /// Scouts have looked for hits without the score.
+    pub has_scouted: bool,
     pub witness: Option<Recipe>,
     pub effort: u64,
 }
@@ -108,8 +110,8 @@ pub fn prepare_subset(
     let fit =
         MixtureFit { goal: goal.clone(), score: pilot.score.clone(), hits, log_probability, seed: !seed };
     let is_for_leaps = fit.is_for_leaps();
-    let (fitted, fitting) = if is_for_leaps { (None, 0) } else { workers.collect(&fit, [0])?.remove(0) };
-    let Fitted { mixture, probability, is_complete } = fitted.unwrap_or_default();
+    let (Fitted { mixture, probability, is_complete }, fitting) =
+        if is_for_leaps { Default::default() } else { workers.collect(&fit, [0])?.remove(0) };
     let known = found(&best).max(probability);
 
     let (guide, max_effort) = (Guide::flat(or_unknown(known)), (effort / PROBING).max(LEAST_PROBING));
@@ -150,6 +152,7 @@ pub fn prepare_subset(
             tree_limit: None,
             seed: rng.next_u64(),
         },
+        has_scouted: fit.has_hits(),
         witness: best.witness.or(leaps.take_witness()),
         effort: effort + leaps.effort + fitting,
         coverage: Coverage { masked, ..leaps.coverage },

@@ -9,7 +9,7 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use super::chains::Chains;
-use crate::estimate::mixture::{BoundMixture, Coordinates, Mixture};
+use crate::estimate::mixture::{BoundMixture, Coordinates, Mixture, coordinates};
 use crate::estimate::subset::Sample;
 use crate::settings::scouts::*;
 use crate::settings::subset_pilot::STATIC_EVENTS;
@@ -38,8 +38,7 @@ impl Draws {
     }
 
     pub fn coordinates(&self, sites: &[(String, usize)]) -> Coordinates {
-        let places = sites.iter().flat_map(|(site, count)| (0..*count).map(move |place| (site, place)));
-        places.map(|(site, place)| self.0.get(site)?.get(place).copied()).collect()
+        coordinates(sites, |site| self.0.get(site).into_iter().flatten().copied())
     }
 
     /// Whether so many draws as these would have one so far out with no more than this chance.
@@ -79,7 +78,9 @@ impl Hits {
         }
         let mut climbed: Vec<_> = highest.iter().map(|run| Draws::of(run, system)).collect();
         chains.player.mixture = Mixture::spread(Draws::sites(&climbed), &SPREADS).bind(system.names());
-        climbed.retain(|_| highest.iter().all(Sample::is_hit));
+        if !highest.iter().all(Sample::is_hit) {
+            climbed.clear();
+        }
         let mut hits = Self { climbed, ..Self::default() };
         for _ in 0..RUNS {
             let sample = chains.player.fresh(system)?;

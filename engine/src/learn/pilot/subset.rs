@@ -20,6 +20,7 @@ use crate::{Fault, Recipe, System, derive_seed};
 pub(in crate::learn) struct SubsetPilot {
     pub goal: Goal,
     pub score: Score,
+    /// That of the climb. Scouts have a bounded number of runs, and are not cut short, since they guard the answer.
     pub max_effort: u64,
     /// It ends at this log of a probability.
     pub depth: f64,
@@ -124,12 +125,19 @@ impl Population {
     }
 
     /// A level is measured as well as its chains cross the `next` one often, so each kind of move gets its
-    /// share by how often it did. Small steps count for less, since they cross back and forth at one place.
+    /// share by how often it did. Small steps count for less, since they cross back and forth at one place. Where the
+    /// next level is far rarer, large ones may do that too, so only a chain that has long been away counts.
     fn shares(&self, next: f64) -> Vec<f64> {
         let mut counts = vec![[0.0; 2]; self.chains.moves.sizes.len()];
-        for &(kind, [before, after]) in &self.made {
+        let passed = self.made.iter().filter(|(_, [_, after])| *after >= next).count();
+        let is_steep = (passed as f64) < STEEP * self.made.len() as f64;
+        let mut absences = vec![ABSENCE; self.chains.states.len()];
+        for (turn, &(kind, [before, after])) in self.made.iter().enumerate() {
+            let absence = &mut absences[turn % self.chains.states.len()];
             counts[kind][0] += 1.0;
-            counts[kind][1] += f64::from((before >= next) != (after >= next));
+            counts[kind][1] +=
+                f64::from((before >= next) != (after >= next) && (!is_steep || *absence >= ABSENCE));
+            *absence = if after >= next { 0 } else { *absence + 1 };
         }
         let merit =
             |([made, crossed], size): (&[f64; 2], &Move)| (crossed / (made + 1.0)).powi(2) * size.step;

@@ -135,6 +135,8 @@ impl BoundProposal {
 struct Entry {
     region: Region,
     probability: f64,
+    /// No value with more than this probability beyond it is in the region.
+    reach: f64,
     rates: [f64; ROWS],
 }
 
@@ -155,7 +157,7 @@ pub(super) struct Table {
     domain: Domain,
     entries: Vec<Entry>,
     totals: [f64; ROWS],
-    /// No value with more than this probability beyond it is in any region.
+    /// The greatest reach of an entry.
     widest: f64,
     sources: [Option<Box<Source>>; ROWS],
 }
@@ -178,7 +180,7 @@ impl Table {
         let reach = if matches!(region, Region::Band { .. }) { 2.0 * probability } else { 1.0 };
         self.widest = self.widest.max(reach);
         self.totals.iter_mut().zip(rates).for_each(|(total, rate)| *total += rate);
-        self.entries.push(Entry { region, probability, rates });
+        self.entries.push(Entry { region, probability, reach, rates });
     }
 
     fn limit(&mut self) {
@@ -212,8 +214,11 @@ impl Table {
         let of_bin = |source: &Source| source.histogram.density(Histogram::bin(self.domain, value));
         let ordinary = self.sources[row].as_deref().map_or(1.0, of_bin);
         let (mut whole, mut rarest) = ((1.0 - self.totals[row]) * ordinary, None);
-        if self.domain.tail(value).1 <= self.widest {
-            for entry in self.entries.iter().filter(|entry| entry.region.contains(self.domain, value)) {
+        let (_, beyond) = self.domain.tail(value);
+        if beyond <= self.widest {
+            let holds_it =
+                |entry: &&Entry| beyond <= entry.reach && entry.region.contains(self.domain, value);
+            for entry in self.entries.iter().filter(holds_it) {
                 whole += entry.rates[row] / entry.probability;
                 if rarest.is_none_or(|(_, probability)| entry.probability < probability) {
                     rarest = Some((entry.region, entry.probability));

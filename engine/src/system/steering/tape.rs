@@ -7,7 +7,7 @@
 use std::f64::consts::SQRT_2;
 use std::rc::Rc;
 
-use super::{Domain, Side};
+use super::{Domain, Leapt, Region, Side};
 use crate::{Rng, Site};
 
 #[derive(Clone, Copy, Debug)]
@@ -42,6 +42,15 @@ impl Point {
     pub fn extreme(&self, site: Site, side: Side) -> f64 {
         let draws = self.0.get(site.index()).into_iter().flatten();
         draws.filter(|draw| draw.side() == side).map(|draw| draw.beyond).fold(0.5, f64::min)
+    }
+
+    /// The draw that lies farthest out, if so many draws would seldom have one there: with less than this `chance`.
+    pub fn outlier(&self, chance: f64) -> Option<Leapt> {
+        let draws =
+            (0..).zip(&self.0).flat_map(|(site, draws)| draws.iter().map(move |draw| (Site(site), draw)));
+        let (site, draw) = draws.min_by(|a, b| a.1.beyond.total_cmp(&b.1.beyond))?;
+        let (region, probability) = (Region::tail(Domain::Quantile, draw.side(), draw.beyond), draw.beyond);
+        (probability * (self.dimension() as f64) < chance).then_some(Leapt { site, region, probability })
     }
 
     /// A site's coordinates, in the order of its draws.
@@ -182,6 +191,8 @@ impl Tape {
                     old.noise,
                 )
             }
+            // A value that is certain has its finest bits fixed too.
+            _ if law.deviation == 0.0 => Coordinate::new(law.mean, law.mean.to_bits()),
             _ => Coordinate::new(law.at(normal(rng)), rng.next_u64()),
         };
         used.push(coordinate);
