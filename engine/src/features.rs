@@ -15,6 +15,8 @@ use crate::{Event, Names, Symbol, Variable};
 pub(crate) const MAX_COUNTED: usize = 4;
 /// How many of the monitor's gauges are looked at.
 const MAX_GAUGES: usize = 4;
+/// The weight of the latest event in a moving average.
+const RECENCY: f64 = 0.2;
 /// How many of a state's traits are names instead of numbers: see [`View::symbols`].
 pub(crate) const SYMBOL_SLOTS: usize = 3;
 
@@ -36,6 +38,8 @@ pub enum Feature<V = String> {
     Belief(usize),
     /// One Kalman filter's forecast of its variable.
     Forecast(usize),
+    /// How far one variable lies above its moving average.
+    Trend(usize),
     /// The log of how many draws the latest step took.
     Draws,
     /// How many events in a row had the latest symbol.
@@ -75,6 +79,7 @@ impl Feature {
             Self::Gauge(gauge) => Feature::Gauge(gauge),
             Self::Belief(state) => Feature::Belief(state),
             Self::Forecast(filter) => Feature::Forecast(filter),
+            Self::Trend(place) => Feature::Trend(place),
             Self::Draws => Feature::Draws,
             Self::Streak => Feature::Streak,
             Self::Count(symbol) => Feature::Count(symbol),
@@ -105,6 +110,9 @@ pub struct FeatureSet {
     pub(crate) families: Vec<Family>,
     /// The variables whose past says more than their latest value.
     pub(crate) gaussians: Vec<(String, LinearGaussian)>,
+    /// The variables of which a score may ask how recently they have come to their values.
+    #[serde(default)]
+    pub(crate) trends: Vec<String>,
     /// If the score is to hold at any moment of a long run: the variables that tell the time.
     pub(crate) clocks: Option<Vec<Feature>>,
 }
@@ -150,6 +158,7 @@ impl FeatureSet {
         inputs.extend((0..judge.monitor().gauge_count().min(MAX_GAUGES)).map(Feature::Gauge));
         inputs.extend((1..self.model.as_ref().map_or(0, Hmm::states)).map(Feature::Belief));
         inputs.extend((0..self.gaussians.len()).map(Feature::Forecast));
+        inputs.extend((0..self.trends.len()).map(Feature::Trend));
         inputs.extend(self.counts_draws.then_some(Feature::Draws));
         inputs.extend(self.horizon.map(Feature::Rest));
         inputs.extend((0..self.marks).map(Feature::Mark));
@@ -169,6 +178,7 @@ impl FeatureSet {
             Feature::Gauge(gauge) => format!("rest of bound {}", gauge + 1),
             Feature::Belief(state) => format!("belief in hidden state {state}"),
             Feature::Forecast(filter) => format!("forecast of {}", self.gaussians[filter].0),
+            Feature::Trend(place) => format!("trend of {}", self.trends[place]),
             Feature::Mark(mark) => format!("rarity of hidden draw {}", mark + 1),
             Feature::Family(family, statistic) => {
                 format!("{statistic} of {}", self.families[family].pattern)
@@ -193,6 +203,8 @@ pub(crate) struct History {
     filter: Option<Filter>,
     gaussians: Rc<[(Variable, LinearGaussian)]>,
     kalmans: Vec<Kalman>,
+    /// Each with its moving average.
+    trends: Vec<(Variable, f64)>,
     symbols: [Symbol; SYMBOL_SLOTS],
     streak: u32,
     /// The place of the latest symbol among those that are counted.
@@ -228,6 +240,7 @@ impl History {
                 .map(|(name, model)| (names.variables.intern(name), *model))
                 .collect(),
             kalmans: vec![Kalman::default(); features.gaussians.len()],
+            trends: features.trends.iter().map(|name| (names.variables.intern(name), 0.0)).collect(),
             // Nothing follows an exit, so it can stand for "none yet".
             symbols: [Symbol::EXIT; SYMBOL_SLOTS],
             streak: 0,
@@ -260,6 +273,9 @@ impl History {
         for ((variable, model), kalman) in self.gaussians.iter().zip(&mut self.kalmans) {
             kalman.observe(model, tame(variable.read(values)));
         }
+        for (variable, average) in &mut self.trends {
+            *average += RECENCY * (tame(variable.read(values)) - *average);
+        }
     }
 }
 
@@ -288,6 +304,7 @@ impl View<'_> {
             Feature::Gauge(gauge) => self.gauges()[gauge],
             Feature::Belief(state) => history.filter.as_ref().map_or(0.0, |filter| filter.belief()[state]),
             Feature::Forecast(filter) => history.kalmans[filter].forecast(),
+            Feature::Trend(place) => history.trends[place].0.read(values) - history.trends[place].1,
             Feature::Draws => libm::log(draws.max(1) as f64),
             Feature::Streak => history.streak.into(),
             Feature::Count(symbol) => history.leads[symbol][symbol].into(),

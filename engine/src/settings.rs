@@ -3,6 +3,8 @@
 
 /// The plain runs that show which features there are.
 pub mod baseline {
+    /// The most variables whose trends a score may take.
+    pub const MAX_TRENDS: usize = 6;
     /// Sampling ends after so many runs and so much effort, or after the most effort.
     pub const RUNS: usize = 24;
     pub const EFFORT: u64 = 60_000;

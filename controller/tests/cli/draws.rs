@@ -140,7 +140,14 @@ fn a_number_of_draws_that_varies() {
 
 #[test]
 fn a_limit_state_with_one_event() {
-    assert_eq!(assert_finds("beam.cpp", "F safety<1.25", 1.057436e-06)["method"], "subset");
+    assert_eq!(assert_finds("beam.cpp", "F safety<1", 1.267424e-08)["method"], "subset");
+}
+
+/// With the header before `<random>`, the normal variates come by the polar method.
+#[test]
+fn tails_that_lie_in_the_middle_of_two_draws() {
+    let program = built("tests/draws/beam.cpp", &["-include", "smc_emit.h"]);
+    assert_near(&answer(&program, "F safety<1.25", "--rel-error 0.15"), 1.057436e-06);
 }
 
 /// The cable has 47% of the answer, and the least margin says nothing of it until it fails.
@@ -161,6 +168,61 @@ fn a_masked_route_that_cannot_be_sampled_is_named_and_the_advice_helps() {
     assert!(result["status"] != "converged" && result["interval"][1].as_f64().unwrap() > exact, "{result:#}");
     assert!(result["warnings"].to_string().contains("like scale"), "{result:#}");
     assert_near(&answer(&program, "F margin<0", "--rel-error 0.15 -- 0.67"), exact);
+}
+
+#[test]
+fn a_margin_that_is_set_only_after_other_events() {
+    assert_finds("stages.c", "F margin<0", 7.430982e-07);
+}
+
+#[test]
+fn normal_noise_from_the_standard_library_of_cpp() {
+    assert_finds("thermostat.cpp", "F error>13", 1.026334e-09);
+}
+
+#[test]
+fn a_gradual_route_that_another_margin_masks() {
+    assert_finds("tanks.c", "F room<=0", 9.780742e-08);
+}
+
+#[test]
+fn a_streak_of_remainders_that_the_program_does_not_show() {
+    assert_finds("timeouts.c", "F down", 1.939357e-07);
+}
+
+#[test]
+fn a_hidden_route_that_is_far_too_rare_to_matter_raises_no_doubt() {
+    assert_finds("backstop.c", "F down", 4.991229e-08);
+}
+
+/// The program is refused an answer with this `advice`, and gets one when an argument makes it follow that.
+#[track_caller]
+fn assert_advice_helps(file: &str, property: &str, exact: f64, advice: &str) {
+    let program = built(&format!("tests/draws/{file}"), &["-lm"]);
+    let result = answer(&program, property, "--rel-error 0.15");
+    assert!(result["status"] != "converged" && result["interval"][1].as_f64().unwrap() > exact, "{result:#}");
+    assert!(result["warnings"].to_string().contains(advice), "{result:#}");
+    assert_near(&answer(&program, property, "--rel-error 0.15 -- advised"), exact);
+}
+
+#[test]
+fn a_gradual_route_that_not_even_memory_shows_is_named() {
+    assert_advice_helps("signature.c", "F down", 1.939357e-07, "set each quantity");
+}
+
+#[test]
+fn a_window_of_bits_that_no_score_follows_is_not_left_out_in_silence() {
+    let result = answer(&built("tests/draws/breaker.c", &[]), "F down", "--rel-error 0.15");
+    assert!(
+        result["status"] != "converged" && result["interval"][1].as_f64().unwrap() > 9.877431e-08,
+        "{result:#}"
+    );
+    assert_eq!(warning_codes(&result), ["untrusted"]);
+}
+
+#[test]
+fn a_route_that_opens_when_two_draws_agree_is_named() {
+    assert_advice_helps("tickets.c", "F broken", 1.499123e-07, "smc_bernoulli");
 }
 
 #[test]

@@ -66,6 +66,10 @@ pub(super) struct Inquiry {
     /// The latest learned score does not see a route that may matter.
     #[serde(default)]
     pub has_blind_spot: bool,
+    /// The effort in which an earlier score met a route that it underrated. The present one may lack that route too, so
+    /// it is not believed with less.
+    #[serde(default)]
+    pub least_effort: u64,
     /// From the preparation.
     pub witness: Option<Recipe>,
     pub shard: Shard,
@@ -104,6 +108,7 @@ impl Inquiry {
             coverage: None,
             coincidences: 0.0,
             has_blind_spot: false,
+            least_effort: 0,
             witness: None,
             shard: Shard { index: 0, count: 1 },
             batches: 0,
@@ -153,6 +158,7 @@ impl Inquiry {
                 Standing::Met
             }
             Some(_) => Standing::Short,
+            None if self.effort < self.least_effort => Standing::Short,
             None => target.standing(&self.tally),
         }
     }

@@ -209,7 +209,7 @@ impl Inquiry {
         let options = learn::Options {
             model: question.model.clone(),
             filter: question.filter.kind(),
-            scale: f64::from(1 + 2 * self.relearned),
+            failures: self.relearned,
             seed: derive_seed(Stream::Learning.seed(question), self.relearned.into()),
         };
         let goal = self.with_lens(question, goal, workers)?;
@@ -273,6 +273,9 @@ impl Inquiry {
             let sampler = fresh.adopt_candidate(candidate);
             fresh.adopt(sampler);
             fresh.set_aside();
+            let had_outliers =
+                self.method == Method::Split && self.pruned == 0 && self.tally.hits() as f64 >= SCARCE;
+            fresh.least_effort = if had_outliers { self.effort } else { 0 };
         } else {
             fresh = Self { relearned: fresh.relearned, probation: None, least: fresh.least, ..self.clone() };
         }
@@ -288,7 +291,7 @@ impl Inquiry {
         self.least = self.least.max(self.tally.interval(CONTRADICTION)[0]).max(self.tally.mean() / DISCORD);
         self.learning_events += std::mem::take(&mut self.events);
         (self.tally, self.routes) = Default::default();
-        (self.pruned, self.batches, self.effort) = (0, 0, 0);
+        (self.pruned, self.batches, self.effort, self.least_effort) = (0, 0, 0, 0);
     }
 
     /// After splitting, the better of a new score and subset simulation. After that, splitting if a short trial

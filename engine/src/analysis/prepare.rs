@@ -56,8 +56,11 @@ impl Inquiry {
     fn prepare_again(&mut self, question: &Question, workers: &mut dyn Workers) -> Result<(), Halt> {
         let (mut fresh, before) = (self.clone(), workers.events());
         let goal = self.sampled_goal(question);
-        let steered =
-            if self.samples == Samples::Plain { None } else { fresh.steer(question, &goal, workers)? };
+        let steered = if self.samples == Samples::Plain {
+            None
+        } else {
+            fresh.steer_and_check(question, &goal, workers)?
+        };
         let sampler =
             steered.unwrap_or(Sampler::Plain(Plain { goal, seed: Stream::Sampling.seed(question) }));
         // The earlier sampler may have been blind to the routes that open with a leap.
@@ -92,12 +95,23 @@ impl Inquiry {
         if self.method == Method::Auto && self.plain_runs_do(question, effort) {
             return Ok(plain(goal));
         }
-        let steered = self.steer(question, &goal, workers)?;
+        let steered = self.steer_and_check(question, &goal, workers)?;
         self.score.take_if(|_| steered.is_none());
-        if steered.is_some() {
-            self.coincidences = coincidences(workers, &goal, Stream::Coincidences.seed(question))?;
-        }
         Ok(steered.unwrap_or_else(|| plain(goal)))
+    }
+
+    /// A sampler that steers, and beside it the probability of the routes that none can steer toward.
+    fn steer_and_check(
+        &mut self,
+        question: &Question,
+        goal: &Goal,
+        workers: &mut dyn Workers,
+    ) -> Result<Option<Sampler>, Halt> {
+        let steered = self.steer(question, goal, workers)?;
+        if steered.is_some() {
+            self.coincidences = coincidences(workers, goal, Stream::Coincidences.seed(question))?;
+        }
+        Ok(steered)
     }
 
     /// Makes some plain runs, and turns to the negation if they nearly always hit. Returns the goal

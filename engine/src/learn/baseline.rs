@@ -314,6 +314,15 @@ impl Baseline {
         }
     }
 
+    /// The variables that rise and fall. One may count what has happened lately, and then fall again as soon as that is old.
+    pub fn trends(&self, features: &FeatureSet) -> Vec<String> {
+        let wanders =
+            |feature: &&Feature| self.drift(feature).is_none() && features.family_of(feature).is_none();
+        let name =
+            |feature: &Feature| if let Feature::Variable(name) = feature { Some(name.clone()) } else { None };
+        self.variables.iter().filter(wanders).filter_map(name).take(MAX_TRENDS).collect()
+    }
+
     /// The models of the real-valued variables whose past says more than the latest values do.
     fn gaussians(&self) -> Vec<(String, LinearGaussian)> {
         let recorded =

@@ -29,8 +29,8 @@ pub struct Options {
     pub model: Option<Hmm>,
     pub filter: FilterKind,
     pub seed: u64,
-    /// A factor on the size of the guided pilots.
-    pub scale: f64,
+    /// How many scores have proved poor. The next has larger guided pilots, and more to look at.
+    pub failures: u32,
 }
 
 /// What exploring found.
@@ -68,13 +68,14 @@ pub struct Learner {
     features: FeatureSet,
     rng: Rng,
     effort: u64,
+    /// A factor on the size of the guided pilots.
     scale: f64,
 }
 
 impl Learner {
     /// Looks at some plain runs, and learns a hidden Markov model of their symbols.
     pub fn new(workers: &mut dyn Workers, goal: &Goal, options: Options) -> Result<Self, Halt> {
-        let Options { model, filter, seed, scale } = options;
+        let Options { model, filter, seed, failures } = options;
         let mut rng = Rng::new(seed);
         let (mut goal, whole) = (goal.clone(), Baseline::sample(workers, goal, rng.next_u64())?);
         let (baseline, long_runs) = match LongRuns::of(workers, &goal, whole, !seed)? {
@@ -87,7 +88,10 @@ impl Learner {
         let mut features = baseline.features(model, filter, hmm::Options { seed, ..hmm::Options::default() });
         features.families = families(&workers.facts().variables, &goal);
         features.clocks = long_runs.as_ref().map(|long_runs| long_runs.clocks.clone());
-        Ok(Self { goal, baseline, long_runs, features, rng, effort: 0, scale })
+        if failures > 0 {
+            features.trends = baseline.trends(&features);
+        }
+        Ok(Self { goal, baseline, long_runs, features, rng, effort: 0, scale: f64::from(1 + 2 * failures) })
     }
 
     pub fn model(&self) -> Option<&Hmm> {
