@@ -104,18 +104,8 @@ impl Inquiry {
                 return Ok(self.unless_stuck(Ok(sampler)));
             }
             if let Some(found) = found {
-                let mut learned = self.learn(learner, workers, found)?;
-                if learned.blind_spot != BlindSpot::Unseen
-                    && self.look_into_memory(question, goal, workers, Depth::Memory)?
-                {
-                    learned = self.learn_score(question, goal, workers)?.unwrap_or(learned);
-                }
-                if learned.hides_state
-                    && is_slow(&learned, workers)?
-                    && self.look_into_memory(question, goal, workers, Depth::Predictors)?
-                {
-                    learned = self.learn_score(question, goal, workers)?.unwrap_or(learned);
-                }
+                let learned = self.learn(learner, workers, found)?;
+                let learned = self.with_hidden_state(learned, question, goal, workers)?;
                 let effort = subset_effort.min(learned.effort.max(LEAST_TRIAL));
                 let is_in_doubt = is_steep || learned.coverage.lacks_a_route();
                 let is_affordable = || pilot_runs(learned.score.start) * run_effort <= effort;
@@ -189,6 +179,28 @@ impl Inquiry {
         let wins = challenge.beats(&held)
             || is_blind(&holder) && !is_blind(&challenger) && challenge.tally.mean() > held.tally.mean();
         Ok(if wins { challenger } else { holder })
+    }
+
+    /// Learns again wherever the program's memory shows what a score has lacked.
+    fn with_hidden_state(
+        &mut self,
+        mut learned: Learned,
+        question: &Question,
+        goal: &Goal,
+        workers: &mut dyn Workers,
+    ) -> Result<Learned, Halt> {
+        if learned.blind_spot != BlindSpot::Unseen
+            && self.look_into_memory(question, goal, workers, Depth::Memory)?
+        {
+            learned = self.learn_score(question, goal, workers)?.unwrap_or(learned);
+        }
+        if learned.hides_state
+            && is_slow(&learned, workers)?
+            && self.look_into_memory(question, goal, workers, Depth::Predictors)?
+        {
+            learned = self.learn_score(question, goal, workers)?.unwrap_or(learned);
+        }
+        Ok(learned)
     }
 
     pub fn adopt_candidate(&mut self, candidate: Candidate) -> Sampler {

@@ -155,6 +155,8 @@ impl Inquiry {
             (format!("{} splitting trees grew so large that they were cut back", self.pruned), GO_ON)
         } else if self.tally.interval(confidence)[1] < least {
             (format!("earlier runs showed at least {least:.1e}"), GO_ON)
+        } else if self.effort < self.least_effort {
+            ("earlier runs met a route that these have had too little time to meet".to_owned(), GO_ON)
         } else {
             return None;
         };
