@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 use crate::hmm::{Filter, FilterKind, Hmm};
 use crate::kalman::{Kalman, LinearGaussian};
 use crate::query::{Goal, Judge};
+use crate::settings::inputs::RECENCY;
 use crate::system::lens::Statistic;
 use crate::system::steering::MAX_MARKS;
 use crate::{Event, Names, Symbol, Variable};
@@ -15,8 +16,6 @@ use crate::{Event, Names, Symbol, Variable};
 pub(crate) const MAX_COUNTED: usize = 4;
 /// How many of the monitor's gauges are looked at.
 const MAX_GAUGES: usize = 4;
-/// The weight of the latest event in a moving average.
-const RECENCY: f64 = 0.2;
 /// How many of a state's traits are names instead of numbers: see [`View::symbols`].
 pub(crate) const SYMBOL_SLOTS: usize = 3;
 

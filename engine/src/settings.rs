@@ -168,6 +168,8 @@ pub mod inputs {
     pub const REDUNDANT: f64 = 1e-5;
     /// How many standard deviations beyond the values that were seen a feature may go.
     pub const MARGIN: f64 = 1.0;
+    /// The weight of the latest event in a moving average.
+    pub const RECENCY: f64 = 0.2;
 }
 
 pub mod fit {
@@ -299,6 +301,8 @@ pub mod subset {
     /// followed to.
     pub const MAX_GUESSES: usize = 6;
     pub const GUESS_DEPTH: f64 = -36.0;
+    /// A draw is what made a run hit if one among so many draws lies as far out with less than this chance.
+    pub const OUTLIER: f64 = 1e-3;
 }
 
 /// The components of a mixture.

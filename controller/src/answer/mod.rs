@@ -116,6 +116,10 @@ impl Stored for Answer {
 }
 
 impl Answer {
+    fn is_untrusted(&self) -> bool {
+        self.warnings.iter().any(|warning| warning.code == "untrusted")
+    }
+
     /// The cause is filled in once it is found, and the witness once it is written.
     pub fn new(state: &State, question: &Question, conclusion: &Conclusion, warnings: Vec<Warning>) -> Self {
         let (program, property) = (&state.request.program, state.request.settings.prop.trim());

@@ -39,7 +39,7 @@ pub fn standing(answer: &Answer) -> &'static str {
     match answer.status {
         _ if answer.deterministic.is_some() => "deterministic",
         Status::Interrupted => "interrupted",
-        _ if answer.warnings.iter().any(|warning| warning.code == "untrusted") => "untrusted",
+        _ if answer.is_untrusted() => "untrusted",
         Status::Budget => "out of budget",
         Status::Unobserved => "unobserved",
         Status::Converged if answer.shard.is_some() => "one shard",

@@ -163,7 +163,7 @@ impl Answer {
         }
         match self.status {
             // The warning says whether more time would help.
-            Status::Budget if self.warnings.iter().any(|warning| warning.code == "untrusted") => {}
+            Status::Budget if self.is_untrusted() => {}
             Status::Budget
                 if self.query.is_quantity()
                     && self.interval.is_some_and(|[low, high]| low < 0.0 && 0.0 < high) =>

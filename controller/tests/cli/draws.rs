@@ -163,11 +163,7 @@ fn the_weakest_of_many_parts() {
 
 #[test]
 fn a_masked_route_that_cannot_be_sampled_is_named_and_the_advice_helps() {
-    let (program, exact) = (built("tests/draws/masked.c", &["-lm"]), 4.845854e-7);
-    let result = answer(&program, "F margin<0", "--rel-error 0.15 -- 100");
-    assert!(result["status"] != "converged" && result["interval"][1].as_f64().unwrap() > exact, "{result:#}");
-    assert!(result["warnings"].to_string().contains("like scale"), "{result:#}");
-    assert_near(&answer(&program, "F margin<0", "--rel-error 0.15 -- 0.67"), exact);
+    assert_advice_helps("masked.c", "F margin<0", 4.845854e-7, "like scale");
 }
 
 #[test]

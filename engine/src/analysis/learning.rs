@@ -168,8 +168,9 @@ impl Inquiry {
         let held = Trial::of(&holder.sampler, effort, workers)?;
         // A challenger that expects no more than a sound holder has found can only win by being quicker.
         let is_confirmed = held.is_complete() && challenger.expected() < CONFIRMED * held.tally.mean();
-        let is_blind = |candidate: &Candidate| candidate.coverage.lacks_a_route();
-        if is_confirmed && held.effort < challenger.effort && !is_blind(&holder) {
+        let [is_blind, challenger_is_blind] = [&holder, &challenger]
+            .map(|candidate| candidate.coverage.lacks_a_route() || self.has_blind_spot_in(candidate));
+        if is_confirmed && held.effort < challenger.effort && !is_blind {
             self.least = self.least.max(held.least());
             return Ok(holder);
         }
@@ -177,7 +178,7 @@ impl Inquiry {
             Trial::of(&challenger.sampler, if is_confirmed { held.effort } else { effort }, workers)?;
         self.least = self.least.max(held.least()).max(challenge.least());
         let wins = challenge.beats(&held)
-            || is_blind(&holder) && !is_blind(&challenger) && challenge.tally.mean() > held.tally.mean();
+            || is_blind && !challenger_is_blind && challenge.tally.mean() > held.tally.mean();
         Ok(if wins { challenger } else { holder })
     }
 
@@ -203,9 +204,14 @@ impl Inquiry {
         Ok(learned)
     }
 
-    pub fn adopt_candidate(&mut self, candidate: Candidate) -> Sampler {
-        let Candidate { sampler, score, mut coverage, has_scouted, profile, map, witness, .. } = candidate;
-        coverage.masked |= self.has_blind_spot && !has_scouted;
+    /// Only scouts find a route that the learned score does not see.
+    fn has_blind_spot_in(&self, candidate: &Candidate) -> bool {
+        self.has_blind_spot && !candidate.has_scouted
+    }
+
+    pub fn adopt_candidate(&mut self, mut candidate: Candidate) -> Sampler {
+        candidate.coverage.masked |= self.has_blind_spot_in(&candidate);
+        let Candidate { sampler, score, coverage, profile, map, witness, .. } = candidate;
         (self.score, self.coverage, self.insight.landscape) = (Some(score.to_owned()), Some(coverage), map);
         self.insight.profile = profile.or(self.insight.profile.take());
         self.witness = self.witness.take().or(witness);

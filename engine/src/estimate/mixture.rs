@@ -16,6 +16,11 @@ use crate::{Names, Rng, Site};
 /// Some coordinates of a run, in the order of a [`Mixture`]'s sites. Those that it has not drawn are `None`.
 pub(crate) type Coordinates = Vec<Option<f64>>;
 
+/// The number of coordinates, where each site has so many.
+pub(crate) fn dimension(sites: &[(String, usize)]) -> usize {
+    sites.iter().map(|(_, count)| count).sum()
+}
+
 /// Takes so many of the `normals` of each site.
 pub(crate) fn coordinates<'a, S, N: Iterator<Item = f64>>(
     sites: &'a [(S, usize)],
@@ -54,12 +59,11 @@ pub(crate) struct Mixture {
 impl Mixture {
     /// Equal shares of runs whose coordinates have these standard deviations.
     pub fn spread(sites: Vec<(String, usize)>, deviations: &[f64]) -> Self {
-        let dimension = sites.iter().map(|(_, count)| count).sum();
         let component = |&deviation| Component {
             share: 1.0 / deviations.len() as f64,
-            normals: vec![Normal { mean: 0.0, deviation }; dimension],
+            normals: vec![Normal { mean: 0.0, deviation }; dimension(&sites)],
         };
-        Self { sites, components: deviations.iter().map(component).collect(), log_ratio: 0.0 }
+        Self { components: deviations.iter().map(component).collect(), sites, log_ratio: 0.0 }
     }
 
     /// The log of the likelihood ratio of a run.

@@ -3,7 +3,7 @@
 use crate::features::{FeatureSet, History, View};
 use crate::query::{Goal, Judge, Outcome};
 use crate::score::{self, Score};
-use crate::system::steering::{AFTER_LEAP, Effect, Leapt};
+use crate::system::steering::{AFTER_LEAP, Draw, Effect, Leapt};
 use crate::{Change, Checkpoint, Fault, System};
 
 #[derive(Clone)]
@@ -67,6 +67,19 @@ impl Path {
             }
         }
         Ok(outcome)
+    }
+
+    /// Makes a step, and puts its draws in place of those in `trail`.
+    pub fn traced_step(
+        &mut self,
+        trail: &mut Vec<Draw>,
+        system: &mut dyn System,
+    ) -> Result<Option<Outcome>, Fault> {
+        trail.clear();
+        system.steering().swap_trail(Some(std::mem::take(trail)));
+        let outcome = self.step(system);
+        *trail = system.steering().swap_trail(None).unwrap_or_default();
+        outcome
     }
 
     /// Makes so many steps, or fewer if one has a leap, after which the outlook may be quite another.

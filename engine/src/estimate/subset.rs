@@ -19,6 +19,7 @@ use crate::features::FeatureSet;
 use crate::job::{Job, batch_effort};
 use crate::query::{Goal, Outcome};
 use crate::score::Score;
+use crate::settings::subset::OUTLIER;
 use crate::system::chance::pick;
 use crate::system::steering::{Centre, Leapt, Move, Point, Proposal, Scope, Tape};
 use crate::{Fault, Rng, System, Variable, derive_seed};
@@ -29,8 +30,6 @@ const SLACK: f64 = 0.5;
 const SPREAD: f64 = 1.0;
 /// The events of a run during which the one that settles it is scored too.
 const EARLY_EVENTS: u64 = 2;
-/// A draw is what made a run hit if one among so many draws lies as far out with less than this chance.
-const OUTLIER: f64 = 1e-3;
 
 /// A level, and how runs move within it.
 #[derive(Clone, Debug, Serialize, Deserialize)]

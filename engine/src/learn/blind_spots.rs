@@ -197,11 +197,7 @@ impl Search<'_> {
         system.steering().swap_tape(Some(tape));
         let (mut path, mut score, mut trail) = (self.start.clone(), guide.start, Vec::new());
         while path.judge.steps() < job.max_steps {
-            trail.clear();
-            system.steering().swap_trail(Some(trail));
-            let outcome = path.step(*system)?;
-            trail = system.steering().swap_trail(None).unwrap_or_default();
-            match outcome {
+            match path.traced_step(&mut trail, *system)? {
                 None => score = guide.look(&mut path, *system).score,
                 Some(Outcome::Hit) => {
                     let leaning = trail.iter().filter(|draw| sites.contains(&draw.site));

@@ -40,7 +40,7 @@ impl Job for Coincidences {
             trials += 1;
             let run = Run { start: &start, seed: rng.next_u64(), deadline: deadline + EFFORT };
             system.steering().swap_trail(Some(Vec::new()));
-            let is_miss = run.closeness(None, system)?.is_finite();
+            let is_miss = run.miss(None, system)?.is_some();
             let draws = system.steering().swap_trail(None).unwrap_or_default();
             if let Some((pair, weight)) = Pair::choose(&draws, &mut rng, system).filter(|_| is_miss)
                 && run.hits(&pair, 0, system)?
@@ -89,23 +89,23 @@ struct Run<'a> {
 }
 
 impl Run<'_> {
-    /// The sum of how close its events are to the goal; infinite for a hit.
-    fn closeness(&self, forced: Option<(u64, u64)>, system: &mut dyn System) -> Result<f64, Fault> {
+    /// The sum of how close its events are to the goal, unless it hits.
+    fn miss(&self, forced: Option<(u64, u64)>, system: &mut dyn System) -> Result<Option<f64>, Fault> {
         system.start(self.seed)?;
         system.apply(&Change::Force(Vec::from_iter(forced)))?;
         let (mut path, mut sum) = (self.start.clone(), 0.0);
         while system.effort() < self.deadline {
             match path.step(system)? {
                 None => sum += tame(path.given(system)),
-                Some(Outcome::Hit) => return Ok(f64::INFINITY),
+                Some(Outcome::Hit) => return Ok(None),
                 Some(_) => break,
             }
         }
-        Ok(sum)
+        Ok(Some(sum))
     }
 
     fn hits(&self, pair: &Pair, offset: i128, system: &mut dyn System) -> Result<bool, Fault> {
-        Ok(self.closeness(Some(pair.moved(offset)), system)? == f64::INFINITY)
+        Ok(self.miss(Some(pair.moved(offset)), system)?.is_none())
     }
 
     /// That the second draw agrees well enough with the first. It is 0 if other runs can find that by themselves.
@@ -118,7 +118,7 @@ impl Run<'_> {
                 return Ok(0.0);
             }
         }
-        let [near, far] = NEAR_MISSES.map(|times| self.closeness(Some(pair.moved(times * width)), system));
+        let [near, far] = NEAR_MISSES.map(|times| self.miss(Some(pair.moved(times * width)), system));
         if near? != far? {
             return Ok(0.0);
         }

@@ -20,7 +20,7 @@ use crate::query::Outcome;
 use crate::settings::conjunctions::*;
 use crate::settings::leaps::HIDDEN_GAIN;
 use crate::settings::probes::RARE;
-use crate::system::steering::{AFTER_LEAP, Domain, Draw, Leap, Proposal, ROWS, Region, Side};
+use crate::system::steering::{AFTER_LEAP, Domain, Leap, Proposal, ROWS, Region, Side};
 use crate::{Fault, Rng, Site, System};
 
 /// An extreme, and how often its site draws in a run.
@@ -238,16 +238,14 @@ impl Search<'_> {
     /// Makes so many plain runs with these rates, or fewer if so many hit.
     fn sample(&mut self, rates: Vec<(Leap, [f64; ROWS])>, runs: u64, hits: u64) -> Result<Tally, Fault> {
         self.propose(rates);
-        let (mut tally, mut trail) = (Tally::default(), Vec::<Draw>::new());
+        let (mut tally, mut trail) = (Tally::default(), Vec::new());
         while tally.samples() < runs && tally.hits() < hits && self.system.effort() < self.deadline {
             let (mut path, mut outcome) = (self.start.branch(self.rng.next_u64(), self.system)?, None);
             let mut draws = BTreeMap::new();
             while outcome.is_none() {
-                self.system.steering().swap_trail(Some(trail));
-                outcome = path.step(self.system)?;
-                trail = self.system.steering().swap_trail(None).unwrap_or_default();
+                outcome = path.traced_step(&mut trail, self.system)?;
                 for draw in trail
-                    .drain(..)
+                    .iter()
                     .filter(|draw| draw.domain != Domain::Pick && !self.known.contains(&draw.site))
                 {
                     let (own, most) = (

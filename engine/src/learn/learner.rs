@@ -19,7 +19,7 @@ use crate::job::{Halt, Workers};
 use crate::query::Goal;
 use crate::score::learned::LearnedScore;
 use crate::settings::learner::FIRST_SIZE;
-use crate::{Recipe, Rng};
+use crate::{Recipe, Rng, derive_seed};
 
 /// How many ever greater attempts [`Learner::explore`] can make.
 pub const ATTEMPTS: u32 = 3;
@@ -137,7 +137,7 @@ impl Learner {
     pub fn learn(self, workers: &mut dyn Workers, found: Exploration) -> Result<Learned, Halt> {
         workers.announce("learning");
         let Self { goal, baseline, long_runs, features, mut rng, effort, scale } = self;
-        let blind_seed = !rng.clone().next_u64();
+        let blind_seed = derive_seed(rng.clone().next_u64(), 0);
         let course = Course {
             goal,
             features,

@@ -149,11 +149,8 @@ impl Job for Mixing {
             system.start(derive_seed(self.seed, run))?;
             let (mut path, mut outcome) = (start.clone(), None);
             while outcome.is_none() {
-                system.steering().swap_trail(Some(trail));
-                outcome = path.step(system)?;
-                trail = system.steering().swap_trail(None).unwrap_or_default();
-                sites
-                    .extend(trail.drain(..).filter(|draw| draw.domain != Domain::Pick).map(|draw| draw.site));
+                outcome = path.traced_step(&mut trail, system)?;
+                sites.extend(trail.iter().filter(|draw| draw.domain != Domain::Pick).map(|draw| draw.site));
                 let (step, view) = (path.judge.steps(), path.view(system));
                 if let Some(place) = unseen.iter().position(|&symbol| symbol == view.judge.event().symbol)
                     && !view.judge.is_hidden()

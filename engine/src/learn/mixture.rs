@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::clusters::{Hit, effective, fit, parts, refit};
 use super::pilot::scouts::{Draws, Hits};
-use crate::estimate::mixture::{Coordinates, Mixture};
+use crate::estimate::mixture::{Coordinates, Mixture, dimension};
 use crate::estimate::subset::Player;
 use crate::job::Job;
 use crate::query::Goal;
@@ -50,8 +50,8 @@ impl Job for MixtureFit {
 impl MixtureFit {
     fn mixture(&self, system: &mut dyn System) -> Result<Fitted, Fault> {
         let sites = Draws::sites(self.hits.iter().flat_map(Hits::all));
-        let dimension: usize = sites.iter().map(|(_, count)| count).sum();
-        if dimension > MAX_DIMENSION || self.hits.iter().any(|hits| hits.all().count() < FEWEST_HITS) {
+        if dimension(&sites) > MAX_DIMENSION || self.hits.iter().any(|hits| hits.all().count() < FEWEST_HITS)
+        {
             return Ok(Fitted::default());
         }
         let hit = |draws: &Draws| Hit { coordinates: draws.coordinates(&sites), weight: 1.0 };
