@@ -62,8 +62,6 @@ pub mod explore {
     /// short ones and are restored often. If runs are long there are fewer, but never under the least.
     pub const PARTICLE_EFFORT: u64 = 2000;
     pub const LEAST_ENSEMBLE: u64 = 100;
-    /// An ensemble is ranked at least so often in the length of a plain run.
-    pub const RANKINGS: u64 = 16;
     /// How far below the likeliest known way, as a log, another is still followed.
     pub const MARGIN: f64 = 9.0;
     /// How many ensembles are repeated.
@@ -94,6 +92,8 @@ pub mod level_pilot {
 }
 
 pub mod ensemble {
+    /// It is ranked at least so often in the length of a plain run, or in its own once it has outlasted that.
+    pub const RANKINGS: u64 = 16;
     /// How far beyond the highest run the tail is provided for, as a log.
     pub const REACH: f64 = 3.0;
     /// The part of the runs that a ranking drops, below and above which the next comes twice as late or soon.

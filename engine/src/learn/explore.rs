@@ -325,11 +325,11 @@ impl Explorer<'_> {
     fn ensemble(&self, coordinate: &Coordinate, Allowance { depth, check, .. }: Allowance) -> Pilot {
         let each = 2 * self.baseline.effort() + PARTICLE_EFFORT;
         let size = (self.max_effort() / each).min(ENSEMBLE_SIZE << self.attempt) >> u8::from(check);
-        let (size, max_stride) = (size.max(LEAST_ENSEMBLE), self.baseline.events() / RANKINGS + 1);
+        let size = size.max(LEAST_ENSEMBLE);
         Pilot::Ensemble(EnsemblePilot {
             coordinate: coordinate.clone(),
             size: size as usize,
-            max_stride,
+            run_length: self.baseline.events(),
             max_effort: size * each,
             depth,
         })

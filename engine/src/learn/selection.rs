@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::genealogy::Genealogy;
 use crate::features::{Feature, FeatureSet, SYMBOL_SLOTS};
 use crate::network::algebra::{Symmetric, dot};
-use crate::network::points::{Points, Target, thin};
+use crate::network::points::{Points, Target, Targets};
 use crate::network::{Fan, MAX_WIDTH, Network};
 use crate::score::learned::encoding::{Encoding, Input, Scaling, Source, logarithm, shape_code};
 use crate::settings::inputs::*;
@@ -125,7 +125,7 @@ impl Encoding {
     /// Chooses from what varies among the nodes of `genealogies` that have targets, leaving out what is
     /// a sum of other features. An `earlier` feature stays even if it no longer varies there: it may
     /// be what tells the hopeless states from these.
-    pub(super) fn choose(genealogies: &[Genealogy], targets: &[Target], earlier: Option<&Self>) -> Self {
+    pub(super) fn choose(genealogies: &[Genealogy], targets: &Targets, earlier: Option<&Self>) -> Self {
         let (mut genealogy, mut first) = (0, 0);
         let locate = |target: Target| {
             while target.point >= first + genealogies[genealogy].nodes.len() {
@@ -133,7 +133,7 @@ impl Encoding {
             }
             Sampled { genealogy: &genealogies[genealogy], node: target.point - first, target }
         };
-        let sample: Vec<_> = thin(targets, SAMPLE).into_iter().map(locate).collect();
+        let sample: Vec<_> = targets.thin(SAMPLE).into_iter().map(locate).collect();
         let earlier = earlier.map_or(&[][..], |earlier| &earlier.0);
         let sources = Source::all(genealogies, &sample, earlier).into_iter();
         let mut candidates: Vec<_> = sources.filter_map(|source| Candidate::new(source, &sample)).collect();

@@ -115,7 +115,7 @@ impl Network {
             vectorised(
                 #[inline(always)]
                 || {
-                    for (values, block) in values.iter_mut().zip(share.chunks_exact(points.width)) {
+                    for (values, (_, block)) in values.iter_mut().zip(share) {
                         *values = self.at_block(block).value.0;
                     }
                 },

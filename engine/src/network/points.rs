@@ -50,9 +50,12 @@ impl Points {
         self.inputs.chunks_exact(self.width)
     }
 
-    /// The blocks of each share of the points.
-    pub fn shares(&self) -> impl IndexedParallelIterator<Item = &[Lanes<f32>]> {
-        self.inputs.par_chunks(SHARE / LANES * self.width)
+    /// The blocks of each share of the points, with their numbers.
+    pub fn shares(
+        &self,
+    ) -> impl IndexedParallelIterator<Item = impl Iterator<Item = (usize, &[Lanes<f32>])> + Send> {
+        let shares = self.inputs.par_chunks(SHARE / LANES * self.width).enumerate();
+        shares.map(|(place, share)| (place * SHARE / LANES..).zip(share.chunks_exact(self.width)))
     }
 }
 
@@ -69,38 +72,72 @@ pub(crate) fn thin(targets: &[Target], count: usize) -> Vec<Target> {
     if targets.len() <= count {
         return targets.to_vec();
     }
-    let quantum = targets.iter().map(|target| target.weight).sum::<f64>() / count as f64;
+    let whole: f64 = targets.iter().map(|target| target.weight).sum();
+    every(whole / count as f64, targets.iter().copied())
+}
+
+/// One target for each `quantum` of weight, and each that weighs more.
+fn every(quantum: f64, targets: impl Iterator<Item = Target>) -> Vec<Target> {
     let mut owed = quantum / 2.0;
-    let keep = |target: &Target| {
+    let keep = |target: Target| {
         owed += target.weight.min(quantum);
         (owed >= quantum).then(|| {
             owed -= quantum;
-            Target { weight: target.weight.max(quantum), ..*target }
+            Target { weight: target.weight.max(quantum), ..target }
         })
     };
-    targets.iter().filter_map(keep).collect()
+    targets.filter_map(keep).collect()
 }
 
-/// The points that have targets, packed into blocks. Lanes that are left over have no weight.
-pub(crate) struct Examples {
-    pub points: Points,
-    pub values: Vec<Lanes<f32>>,
-    pub weights: Vec<Lanes<f32>>,
+/// A value and a weight for each point, filled up to whole blocks. Points without a target have no weight.
+pub(crate) struct Targets {
+    pub values: Vec<f32>,
+    pub weights: Vec<f32>,
 }
 
-impl Examples {
-    pub fn new(points: &Points, targets: &[Target]) -> Self {
-        let (width, blocks) = (points.width, targets.len().div_ceil(LANES));
-        let mut chosen = Points::zeros(targets.len(), width);
-        let (mut values, mut weights) = (vec![Lanes::default(); blocks], vec![Lanes::default(); blocks]);
-        for (place, target) in targets.iter().enumerate() {
-            let (block, lane) = (place / LANES, place % LANES);
-            let source = &points.inputs[target.point / LANES * width..][..width];
-            for (own, source) in chosen.inputs[block * width..][..width].iter_mut().zip(source) {
-                own.0[lane] = source.0[target.point % LANES];
-            }
-            (values[block].0[lane], weights[block].0[lane]) = (target.value as f32, target.weight as f32);
-        }
-        Self { points: chosen, values, weights }
+impl Targets {
+    pub fn none(points: usize) -> Self {
+        let zeros = vec![0.0; points.next_multiple_of(LANES)];
+        Self { values: zeros.clone(), weights: zeros }
     }
+
+    /// Those that have weight.
+    pub fn iter(&self) -> impl Iterator<Item = Target> {
+        self.all().filter(|target| target.weight > 0.0)
+    }
+
+    fn all(&self) -> impl Iterator<Item = Target> {
+        let target =
+            |(point, (&value, &weight))| Target { point, value: f64::from(value), weight: f64::from(weight) };
+        self.values.iter().zip(&self.weights).enumerate().map(target)
+    }
+
+    /// See [`thin`].
+    pub fn thin(&self, count: usize) -> Vec<Target> {
+        if self.weights.iter().filter(|weight| **weight > 0.0).count() <= count {
+            return self.iter().collect();
+        }
+        let whole = self.weights.as_chunks().0.iter().fold(Lanes::all(0.0), |sum, block| sum + Lanes(*block));
+        every(f64::from(whole.sum()) / count as f64, self.all())
+    }
+
+    /// The values and weights in the block with this number.
+    #[inline(always)]
+    pub fn block(&self, place: usize) -> [Lanes<f32>; 2] {
+        [Lanes(self.values.as_chunks().0[place]), Lanes(self.weights.as_chunks().0[place])]
+    }
+}
+
+/// The points that have these targets, packed together.
+pub(crate) fn pack(points: &Points, targets: &[Target]) -> (Points, Targets) {
+    let width = points.width;
+    let (mut chosen, mut packed) = (Points::zeros(targets.len(), width), Targets::none(targets.len()));
+    for (place, target) in targets.iter().enumerate() {
+        let source = &points.inputs[target.point / LANES * width..][..width];
+        for (own, source) in chosen.inputs[place / LANES * width..][..width].iter_mut().zip(source) {
+            own.0[place % LANES] = source.0[target.point % LANES];
+        }
+        (packed.values[place], packed.weights[place]) = (target.value as f32, target.weight as f32);
+    }
+    (chosen, packed)
 }

@@ -9,11 +9,10 @@
 use rayon::prelude::*;
 
 use super::algebra::{STRIP, Symmetric, add_scaled};
-use super::points::{Examples, Points, Target, thin};
+use super::points::{Points, Target, Targets, pack};
 use super::rough;
 use super::{Activity, HINGES, LINEAR_SHARE, Network};
-use crate::lanes::{LANES, Lanes, vectorised};
-use crate::parallel::SHARE;
+use crate::lanes::{LANES, Lanes, each_lane, vectorised};
 
 /// The points from which a step takes the curvature; the gradient comes from all.
 const CURVATURE_SAMPLE: usize = 2040;
@@ -28,16 +27,13 @@ const WIDE: f64 = 15.0;
 /// The parameters of one input.
 const FAN: usize = HINGES + 1;
 
-/// The weight and the change of the log that take `expected` toward `found` under Poisson's loss.
+/// The weight and the change of the log that take `expected` toward `ratio` times that, under Poisson's loss.
 /// Downward it is Newton's step; upward that would overshoot, so the secant takes its place.
-pub(crate) fn poisson_step(expected: f64, found: f64) -> (f64, f64) {
-    let excess = found / expected - 1.0;
-    if excess > 1e-6 {
-        let step = rough::log(found / expected);
-        ((found - expected) / step, step)
-    } else {
-        (expected, excess)
-    }
+#[inline(always)]
+pub(crate) fn poisson_step(expected: f64, ratio: f64) -> (f64, f64) {
+    let (excess, log) = (ratio - 1.0, rough::log(ratio));
+    let secant = expected * excess / log;
+    if excess > 1e-6 { (secant, log) } else { (expected, excess) }
 }
 
 impl Network {
@@ -56,28 +52,30 @@ impl Network {
     }
 
     /// One step toward the targets. `damping` carries what was learned of the step size to the next.
-    pub fn improve(&mut self, points: &Points, targets: &[Target], damping: &mut f64) {
-        let ((shares, squared_error, descent), curvature) = rayon::join(
-            || self.survey(points, targets),
-            || self.curvature(points, &thin(targets, CURVATURE_SAMPLE)),
+    /// Returns the values after it.
+    pub fn improve(&mut self, points: &Points, targets: &Targets, damping: &mut f64) -> Vec<f32> {
+        let (curvature, (error, descent)) = rayon::join(
+            || self.curvature(points, &targets.thin(CURVATURE_SAMPLE)),
+            || self.descent(points, targets),
         );
         let decays = self.decays();
         let pulls = descent.into_iter().zip(self.parameters()).zip(&decays);
         let pulls: Vec<f64> = pulls.map(|((pull, value), decay)| pull - decay * f64::from(*value)).collect();
-        let loss = squared_error + self.penalty(&decays);
+        let loss = error + self.penalty(&decays);
         for _ in 0..8 {
             let (mut damped, mut step) = (curvature.clone(), pulls.clone());
             damped.stiffen(1e-6, decays.iter().map(|decay| decay + *damping));
             damped.factor(1e-12).solve(&mut step);
             let mut trial = self.clone();
             trial.parameters().zip(step).for_each(|(value, step)| *value += step as f32);
-            let errors: Vec<f64> = shares.par_iter().map(|examples| trial.squared_error(examples)).collect();
-            if errors.iter().sum::<f64>() + trial.penalty(&decays) < loss {
+            let values = trial.values(points);
+            if squared_error(&values, targets) + trial.penalty(&decays) < loss {
                 (*self, *damping) = (trial, (*damping / 3.0).max(LEAST_DAMPING));
-                return;
+                return values;
             }
             *damping *= 5.0;
         }
+        self.values(points)
     }
 
     fn size(&self) -> usize {
@@ -131,66 +129,48 @@ impl Network {
         }
     }
 
-    fn squared_error(&self, examples: &Examples) -> f64 {
-        let mut sum = Lanes::all(0.0);
-        vectorised(
-            #[inline(always)]
-            || {
-                for (place, block) in examples.points.blocks().enumerate() {
-                    let residual = examples.values[place] - self.at_block(block).value;
-                    sum += widened(examples.weights[place] * residual * residual);
-                }
-            },
-        );
-        sum.sum()
-    }
-
-    /// The examples of each share of the targets, and the [descent](Self::descent) over all.
-    fn survey(&self, points: &Points, targets: &[Target]) -> (Vec<Examples>, f64, Vec<f64>) {
-        let shares = targets.par_chunks(SHARE).map(|targets| {
-            let examples = Examples::new(points, targets);
-            (self.descent(&examples), examples)
+    /// The squared error, and the direction of the parameters in which it falls.
+    fn descent(&self, points: &Points, targets: &Targets) -> (f64, Vec<f64>) {
+        let shares = points.shares().map(|share| {
+            let (mut squared_error, mut descent) = (Lanes::all(0.0), vec![Lanes::all(0.0); self.size()]);
+            vectorised(
+                #[inline(always)]
+                || {
+                    let descent = &mut descent[..];
+                    for (place, block) in share {
+                        let [values, weights] = targets.block(place);
+                        if weights.0 == [0.0; LANES] {
+                            continue;
+                        }
+                        let activity = self.at_block(block);
+                        let residual = values - activity.value;
+                        let pull = weights * residual;
+                        squared_error += widened(pull * residual);
+                        self.derive(block, &activity, pull, |parameter, slope| descent[parameter] += slope);
+                    }
+                },
+            );
+            (squared_error.sum(), Vec::from_iter(descent.into_iter().map(|pull| widened(pull).sum())))
         });
-        let (descents, shares): (Vec<_>, _) = shares.unzip();
         let (mut squared_error, mut descent) = (0.0, vec![0.0; self.size()]);
-        for (own_error, own_descent) in descents {
+        for (own_error, own_descent) in shares.collect::<Vec<_>>() {
             squared_error += own_error;
             add_scaled(&mut descent, 1.0, &own_descent);
         }
-        (shares, squared_error, descent)
-    }
-
-    /// The squared error, and the direction of the parameters in which it falls.
-    fn descent(&self, examples: &Examples) -> (f64, Vec<f64>) {
-        let (mut squared_error, mut descent) = (Lanes::all(0.0), vec![Lanes::all(0.0); self.size()]);
-        vectorised(
-            #[inline(always)]
-            || {
-                let descent = &mut descent[..];
-                for (place, block) in examples.points.blocks().enumerate() {
-                    let activity = self.at_block(block);
-                    let residual = examples.values[place] - activity.value;
-                    let pull = examples.weights[place] * residual;
-                    squared_error += widened(pull * residual);
-                    self.derive(block, &activity, pull, |parameter, slope| descent[parameter] += slope);
-                }
-            },
-        );
-        (squared_error.sum(), descent.into_iter().map(|pull| widened(pull).sum()).collect())
+        (squared_error, descent)
     }
 
     /// The Gauss-Newton approximation of the squared error's curvature.
     fn curvature(&self, points: &Points, targets: &[Target]) -> Symmetric {
         let strips = targets.par_chunks(STRIP * LANES).map(|targets| {
-            let examples = Examples::new(points, targets);
+            let (points, targets) = pack(points, targets);
             let mut jacobian = vec![[Lanes::all(0.0); STRIP]; self.size()];
             vectorised(
                 #[inline(always)]
                 || {
                     let jacobian = &mut jacobian[..];
-                    for (column, (block, weights)) in
-                        examples.points.blocks().zip(&examples.weights).enumerate()
-                    {
+                    for (column, block) in points.blocks().enumerate() {
+                        let [_, weights] = targets.block(column);
                         let (activity, scale) =
                             (self.at_block(block), Lanes::new(|lane| weights.0[lane].sqrt()));
                         self.derive(block, &activity, scale, |parameter, slope| {
@@ -205,6 +185,22 @@ impl Network {
         });
         strips.collect::<Vec<_>>().into_iter().fold(Symmetric::zero(self.size()), Symmetric::plus)
     }
+}
+
+fn squared_error(values: &[f32], targets: &Targets) -> f64 {
+    let (mut sum, (blocks, rest)) = (Lanes::all(0.0), values.as_chunks());
+    let last = (!rest.is_empty()).then(|| each_lane(|lane| rest.get(lane).copied().unwrap_or(0.0)));
+    vectorised(
+        #[inline(always)]
+        || {
+            for (place, block) in blocks.iter().chain(&last).enumerate() {
+                let [values, weights] = targets.block(place);
+                let residual = values - Lanes(*block);
+                sum += widened(weights * residual * residual);
+            }
+        },
+    );
+    sum.sum()
 }
 
 #[inline(always)]
@@ -230,7 +226,8 @@ mod tests {
         let noisy: Vec<Target> = (0..points.count).map(noisy).collect();
         let (mut network, mut damping) = (Network::new(points.width, 0.0, &mut rng), 1.0);
         network.lean(&points, &noisy);
-        (0..30).for_each(|_| network.improve(&points, &noisy, &mut damping));
+        let (points, noisy) = (&points, pack(&points, &noisy).1);
+        (0..30).for_each(|_| _ = network.improve(points, &noisy, &mut damping));
         let error = |point| (f64::from(network.at(&points.row(point)).value) - exact(point)).powi(2);
         ((0..points.count).map(error).sum::<f64>() / points.count as f64).sqrt()
     }

@@ -5,23 +5,27 @@
 use std::f64::consts::{FRAC_1_SQRT_2, LN_2, LOG2_E};
 
 const FRACTION_BITS: u32 = f64::MANTISSA_DIGITS - 1;
+/// Adding this rounds to a whole number, and leaves that in the lowest bits.
+const ROUNDER: f64 = (3u64 << (FRACTION_BITS - 1)) as f64;
 
 /// For a positive, normal number.
 #[inline(always)]
 pub(crate) fn log(value: f64) -> f64 {
     // What remains after this many halvings is within a factor of √2 of 1, where the series is short.
-    let halvings = (value.to_bits() as i64 - FRAC_1_SQRT_2.to_bits() as i64) >> FRACTION_BITS;
-    let rest = f64::from_bits((value.to_bits() as i64 - (halvings << FRACTION_BITS)) as u64);
+    // They are counted from a bias, since there are no vector instructions for signed ones.
+    const BIAS: u64 = 1 << 10;
+    let biased =
+        value.to_bits().wrapping_add((BIAS << FRACTION_BITS) - FRAC_1_SQRT_2.to_bits()) >> FRACTION_BITS;
+    let halvings = f64::from_bits(ROUNDER.to_bits() | biased) - (ROUNDER + BIAS as f64);
+    let rest = f64::from_bits(value.to_bits().wrapping_sub(biased.wrapping_sub(BIAS) << FRACTION_BITS));
     let tanh = (rest - 1.0) / (rest + 1.0);
     let square = tanh * tanh;
-    halvings as f64 * LN_2 + tanh * (2.0 + square * (2.0 / 3.0 + square * 0.4))
+    halvings * LN_2 + tanh * (2.0 + square * (2.0 / 3.0 + square * 0.4))
 }
 
 /// For a power between -700 and 700.
 #[inline(always)]
 pub(crate) fn exp(power: f64) -> f64 {
-    // Adding this rounds to a whole number, and leaves that in the lowest bits.
-    const ROUNDER: f64 = (3u64 << (FRACTION_BITS - 1)) as f64;
     let doublings = power * LOG2_E + ROUNDER;
     let rest = power - (doublings - ROUNDER) * LN_2;
     let series =

@@ -16,8 +16,9 @@ use rayon::prelude::*;
 
 use crate::Rng;
 use crate::features::FeatureSet;
+use crate::lanes::vectorised;
 use crate::learn::genealogy::{Genealogy, Node, START};
-use crate::network::points::{Points, Target, thin};
+use crate::network::points::{Target, Targets, pack};
 use crate::network::rough;
 use crate::network::{Network, poisson_step};
 use crate::parallel::SHARE;
@@ -34,15 +35,17 @@ fn trust(change: f64) -> f64 {
 }
 
 /// How much a flow counts.
+#[inline(always)]
 fn boosted(flow: f64) -> f64 {
-    if flow < FAINT { (FAINT * flow).sqrt() } else { flow }
+    flow.max((FAINT * flow).sqrt())
 }
 
 /// What every sweep reads of a node, packed to stay in the cache.
 struct Link {
     /// Its place among all nodes; `None` for the start of a genealogy.
     parent: Option<u32>,
-    stretches: u32,
+    /// One over its stretches, or 0 if none has left it.
+    per_stretch: f64,
     hit_ratios: f64,
     /// What its chance adds to the sum over its parent's stretches.
     share: f64,
@@ -55,7 +58,7 @@ impl Link {
     fn new(node: &Node, first: Option<u32>) -> Self {
         Self {
             parent: first.map(|first| first + node.parent),
-            stretches: node.stretches,
+            per_stretch: if node.stretches == 0 { 0.0 } else { 1.0 / f64::from(node.stretches) },
             hit_ratios: node.hit_ratios,
             share: node.copies * node.ratio,
             expected_gain: node.ratio.clamp(f64::MIN_POSITIVE, 1.0).recip(),
@@ -68,6 +71,8 @@ pub(super) struct Fit<'a> {
     genealogies: &'a [Genealogy],
     nodes: Vec<&'a Node>,
     links: Vec<Link>,
+    /// Whether each is a state that some stretch has left.
+    teaches: Vec<bool>,
     /// What turns each node's chance into its flow.
     masses: Vec<f64>,
     /// Each node's own lift or its genealogy's, whichever is greater.
@@ -96,7 +101,9 @@ impl<'a> Fit<'a> {
         }
         let chances = scores.iter().map(|&score| rough::exp(score)).collect();
         let (returns, start) = (vec![0.0; scores.len()], libm::log(answer));
-        let mut fit = Self { genealogies, nodes, links, masses, lifts, scores, chances, returns, start };
+        let teaches = links.iter().map(|link| link.parent.is_some() && link.per_stretch > 0.0).collect();
+        let mut fit =
+            Self { genealogies, nodes, links, teaches, masses, lifts, scores, chances, returns, start };
         fit.look_ahead();
         fit
     }
@@ -137,7 +144,7 @@ impl<'a> Fit<'a> {
         let targets = self.targets();
         let encoding = Encoding::choose(self.genealogies, &targets, earlier.map(|score| &score.encoding));
         let points = encoding.points(self.genealogies);
-        let (sample, mut damping) = (thin(&targets, CATCH_UP_SAMPLE), 1.0);
+        let (sample, mut damping) = (targets.thin(CATCH_UP_SAMPLE), 1.0);
         let mut network = match earlier {
             Some(earlier) => encoding.adapt(&earlier.network, &earlier.encoding),
             None => {
@@ -146,22 +153,26 @@ impl<'a> Fit<'a> {
                 network
             }
         };
+        let (few, their_targets) = pack(&points, &sample);
         for _ in 0..if earlier.is_some() { WARM_STEPS } else { COLD_STEPS } {
-            network.improve(&points, &sample, &mut damping);
+            network.improve(&few, &their_targets, &mut damping);
         }
+        self.adopt(&network.values(&points));
         let sweeps = if earlier.is_some() { WARM_SWEEPS } else { COLD_SWEEPS };
         for sweep in 0..sweeps.max((-self.start / DEPTH_PER_SWEEP) as usize) {
-            self.adopt(&network, &points);
             if sweep >= HELD_SWEEPS {
                 self.look_ahead();
             }
-            network.improve(&points, &self.targets(), &mut damping);
+            self.adopt(&network.improve(&points, &self.targets(), &mut damping));
         }
-        self.adopt(&network, &points);
         self.look_ahead();
-        let (nodes, start) = self.volatility();
-        let emphasis = Emphasis::fit(&network, &points, &nodes, start);
-        let jump = Jump::fit(&network, &points, &self.gains());
+        let (emphasis, (jump, stride)) = rayon::join(
+            || {
+                let (nodes, start) = self.volatility();
+                Emphasis::fit(&network, &points, &nodes, start)
+            },
+            || (Jump::fit(&network, &points, &self.gains()), self.stride()),
+        );
         LearnedScore {
             features: features.clone(),
             encoding,
@@ -169,7 +180,7 @@ impl<'a> Fit<'a> {
             start: self.start,
             emphasis,
             jump,
-            stride: self.stride(),
+            stride,
         }
     }
 
@@ -187,8 +198,7 @@ impl<'a> Fit<'a> {
     /// The standard deviation of the change from the scores `before`, over the flow through the nodes from `first` on.
     pub fn change_from(&self, before: &[f64], first: usize) -> f64 {
         let (mut total, mut sum, mut squares) = (f64::MIN_POSITIVE, 0.0, 0.0);
-        for Target { point, weight, .. } in self.targets().into_iter().filter(|target| target.point >= first)
-        {
+        for Target { point, weight, .. } in self.targets().iter().filter(|target| target.point >= first) {
             let change = (self.scores[point] - before[point]).clamp(-5.0, 5.0);
             (total, sum, squares) =
                 (total + weight, sum + weight * change, squares + weight * change * change);
@@ -196,14 +206,21 @@ impl<'a> Fit<'a> {
         (squares / total - (sum / total).powi(2)).max(0.0).sqrt()
     }
 
-    fn adopt(&mut self, network: &Network, points: &Points) {
-        let values = network.values(points);
-        (&mut self.scores, &mut self.chances, &values).into_par_iter().with_min_len(SHARE).for_each(
-            |(score, chance, &value)| {
-                *score = bounded(value);
-                *chance = rough::exp(*score);
-            },
-        );
+    /// Takes a network's values as the scores.
+    fn adopt(&mut self, values: &[f32]) {
+        let shares =
+            (self.scores.par_chunks_mut(SHARE), self.chances.par_chunks_mut(SHARE), values.par_chunks(SHARE));
+        shares.into_par_iter().for_each(|(scores, chances, values)| {
+            vectorised(
+                #[inline(always)]
+                || {
+                    for ((score, chance), &value) in scores.iter_mut().zip(chances).zip(values) {
+                        *score = bounded(value);
+                        *chance = rough::exp(*score);
+                    }
+                },
+            );
+        });
     }
 
     fn parent(&self, node: usize) -> Option<usize> {
@@ -237,13 +254,13 @@ impl<'a> Fit<'a> {
         let start = self.outlook(first);
         for place in (first..first + returns.len()).rev() {
             let link = &self.links[place];
-            let mean = (returns[place - first] + link.hit_ratios) / f64::from(link.stretches.max(1));
+            let mean = (returns[place - first] + link.hit_ratios) * link.per_stretch;
             returns[place - first] = mean;
             let Some(parent) = self.parent(place) else { continue };
             let (earlier_score, earlier_chance) =
                 if parent == first { start } else { (self.scores[parent], self.chances[parent]) };
-            let (gain, trust) = match link.stretches {
-                0 => (UNTRIED_GAIN, 1.0),
+            let (gain, trust) = match link.per_stretch {
+                0.0 => (UNTRIED_GAIN, 1.0),
                 _ => (UNPROVEN_GAIN, trust(self.scores[place] - earlier_score)),
             };
             let claim = self.chances[place].min(gain * (earlier_chance * link.expected_gain).max(mean));
@@ -252,32 +269,42 @@ impl<'a> Fit<'a> {
     }
 
     /// The least-squares targets of the next step.
-    fn targets(&self) -> Vec<Target> {
-        let shares = (0..self.links.len()).into_par_iter().step_by(SHARE).map(|first| {
-            let mut targets = Vec::with_capacity(SHARE);
-            targets
-                .extend((first..self.links.len().min(first + SHARE)).filter_map(|point| self.target(point)));
-            targets
+    fn targets(&self) -> Targets {
+        let (mut targets, count) = (Targets::none(self.nodes.len()), self.nodes.len());
+        let shares = targets.values[..count].par_chunks_mut(SHARE).zip(targets.weights.par_chunks_mut(SHARE));
+        shares.enumerate().for_each(|(place, (values, weights))| {
+            let (first, count) = (place * SHARE, values.len());
+            let [masses, lifts, scores, chances, returns] =
+                [&self.masses, &self.lifts, &self.scores, &self.chances, &self.returns]
+                    .map(|all| &all[first..][..count]);
+            let (teaches, weights) = (&self.teaches[first..][..count], &mut weights[..count]);
+            vectorised(
+                #[inline(always)]
+                || {
+                    for node in 0..count {
+                        let (weight, step) =
+                            target(masses[node] * chances[node], lifts[node], returns[node] / chances[node]);
+                        weights[node] = if teaches[node] { weight as f32 } else { 0.0 };
+                        values[node] = if weight > 0.0 { (scores[node] + step) as f32 } else { 0.0 };
+                    }
+                },
+            );
         });
-        shares.collect::<Vec<_>>().concat()
+        targets
     }
+}
 
-    #[inline]
-    fn target(&self, point: usize) -> Option<Target> {
-        if self.links[point].parent.is_none() || self.links[point].stretches == 0 {
-            return None;
-        }
-        let (flow, ratio) =
-            (self.masses[point] * self.chances[point], self.returns[point] / self.chances[point]);
-        let weight = boosted(flow.max((self.lifts[point] * flow).min(MAX_LIFTED)));
-        if weight * ratio.max(1.0) < NEGLIGIBLE || weight == 0.0 {
-            return None;
-        }
-        let (weight, mut step) = poisson_step(weight, weight * ratio);
-        if flow > MAX_WEIGHT && ratio < 1.0 {
-            // Newton's step would take many sweeps to bring down a score that is far too high.
-            step = libm::log(ratio).max(step - libm::log(flow / MAX_WEIGHT));
-        }
-        Some(Target { point, value: self.scores[point] + step, weight: weight.min(MAX_WEIGHT) })
-    }
+/// The weight of a node and the change of its score, where its return is `ratio` times its chance. It has no branches,
+/// so that it becomes vector code.
+#[inline(always)]
+fn target(flow: f64, lift: f64, ratio: f64) -> (f64, f64) {
+    let weight = boosted(flow.max((lift * flow).min(MAX_LIFTED)));
+    let counts = (weight * ratio.max(1.0) >= NEGLIGIBLE) & (weight > 0.0);
+    let (weight, step) = poisson_step(weight, ratio);
+    // Newton's step would take many sweeps to bring down a score that is far too high.
+    let plunge = rough::log(ratio).max(step - rough::log(flow / MAX_WEIGHT));
+    (
+        if counts { weight.min(MAX_WEIGHT) } else { 0.0 },
+        if (flow > MAX_WEIGHT) & (ratio < 1.0) { plunge } else { step },
+    )
 }

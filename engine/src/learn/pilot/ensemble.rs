@@ -20,8 +20,8 @@ use crate::{Fault, Recipe, Rng, System};
 pub(in crate::learn) struct EnsemblePilot {
     pub coordinate: Coordinate,
     pub size: usize,
-    /// The most events between two rankings.
-    pub max_stride: u64,
+    /// The events of a plain run.
+    pub run_length: u64,
     pub max_effort: u64,
     /// The tail is followed down to this log of a probability.
     pub depth: f64,
@@ -60,9 +60,10 @@ impl EnsemblePilot {
         let size = self.size as f64;
         let first =
             Particle { fork: Fork::at_start(start), node: START, weight: 1.0, height: 0.0, copies: size };
-        let (mut particles, mut stride) = (vec![first], 1);
+        let (mut particles, mut stride, mut events) = (vec![first], 1, 0);
         loop {
             particles = population.advance(&particles, stride, deadline)?;
+            events += stride;
             let floor = libm::exp(self.depth).max(NEGLIGIBLE * population.probability);
             if particles.iter().map(|particle| particle.weight).sum::<f64>() <= floor {
                 break;
@@ -71,7 +72,7 @@ impl EnsemblePilot {
             let dropped = particles.iter().map(|particle| (1.0 - particle.copies).max(0.0)).sum::<f64>()
                 / particles.len() as f64;
             if dropped < DROPPED[0] {
-                stride = (2 * stride).min(self.max_stride);
+                stride = (2 * stride).min(self.run_length.max(events) / RANKINGS + 1);
             } else if dropped > DROPPED[1] {
                 stride = stride.div_ceil(2);
             }
@@ -204,7 +205,7 @@ mod tests {
         let goal = Goal::new(Property::parse("F (exit & x>=38)").unwrap().formula);
         let coordinate = Coordinate::along(Feature::Variable("x".into()), 1.0);
         let ensemble =
-            EnsemblePilot { coordinate, size: 400, max_stride: 3, max_effort: u64::MAX, depth: -30.0 };
+            EnsemblePilot { coordinate, size: 400, run_length: 40, max_effort: u64::MAX, depth: -30.0 };
         let exact = (1.0 + 40.0 + 780.0) / 2f64.powi(40);
         let ratios: Vec<f64> = (0..100)
             .map(|seed| ensemble.run(&goal, &FeatureSet::default(), Rng::new(seed), &mut system).unwrap())

@@ -63,7 +63,8 @@ impl Emphasis {
             let mut moments = Symmetric::zero(size + 1);
             for (inputs, variance, effort) in &sample {
                 let rate = dot(&coefficients, inputs).clamp(-20.0, 20.0);
-                let (weight, step) = poisson_step(effort * libm::exp(rate), *variance);
+                let expected = effort * libm::exp(rate);
+                let (weight, step) = poisson_step(expected, variance / expected);
                 moments.add_point(weight, inputs, rate + step);
             }
             coefficients = moments.regress(RIDGE);

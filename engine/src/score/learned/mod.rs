@@ -20,7 +20,7 @@ use crate::{Event, Names};
 pub(crate) const LOWEST: f64 = -690.0;
 
 /// A network's value as a score.
-#[inline]
+#[inline(always)]
 pub(crate) fn bounded(value: f32) -> f64 {
     if value.is_nan() { LOWEST } else { f64::from(value).clamp(LOWEST, 0.0) }
 }
