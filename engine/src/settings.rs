@@ -245,6 +245,8 @@ pub mod subset_pilot {
     pub const FEWEST: usize = 40;
     /// The runs after which a level that few pass is stuck.
     pub const MAX_RUNS: usize = 400_000;
+    /// Timers are looked for after so many.
+    pub const RUNS_BEFORE_TIMERS: usize = 3000;
     /// The part of the moves that should be accepted, and how much one move changes the log of their size.
     pub const ACCEPTED: f64 = 0.4;
     pub const ADAPTATION: f64 = 0.15;
@@ -264,6 +266,32 @@ pub mod subset_pilot {
     pub const TAIL: f64 = 1e-4;
     /// The most sites that have moves of their own.
     pub const MAX_SITES: usize = 24;
+}
+
+/// Draws whose effect is still to come.
+pub mod timers {
+    /// A draw is one if it can lie so far out without effect.
+    pub const LATE_END: f64 = 1e-9;
+    /// The offsets from an edge are sampled in ranges that grow by this factor.
+    pub const STRATUM: f64 = 4.0;
+    /// A pilot tries so many of each site's latest draws, at these offsets. Estimates take the others, as multiples of the
+    /// step's probability.
+    pub const LATEST: u64 = 48;
+    pub const ANY_OFFSETS: [f64; 2] = [1e-10, 0.06];
+    pub const OFFSETS: [f64; 2] = [0.02, 16.0];
+    /// Once one has arrived, it goes on for this many times its patience, or until its arrivals are worth enough.
+    pub const PERSISTENCE: u64 = 20;
+    pub const ENOUGH_ARRIVALS: f64 = 30.0;
+    pub const FEWEST_ARRIVALS: f64 = 6.0;
+    pub const KEPT_ARRIVALS: f64 = 100.0;
+    /// Moves may arrive this many times as often as timers do. They get at most so many runs to show that they do more.
+    pub const DISCORD: f64 = 3.0;
+    pub const MAX_CHECK: f64 = 50_000.0;
+    /// The states of a chain whose timers are brought forward.
+    pub const TRIES: f64 = 3.0;
+    /// For the sake of other ways, the chain keeps this part of its length, up to so many moves.
+    pub const CHAIN_SHARE: f64 = 0.05;
+    pub const MAX_CHAIN: f64 = 1000.0;
 }
 
 pub mod scouts {

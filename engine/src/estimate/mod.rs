@@ -3,9 +3,11 @@
 pub mod cross_entropy;
 pub(crate) mod guide;
 pub(crate) mod mixture;
+pub(crate) mod moves;
 pub(crate) mod multilevel;
 pub(crate) mod path;
 mod plain;
+pub(crate) mod player;
 mod profile;
 mod routes;
 pub(crate) mod segments;
@@ -13,6 +15,7 @@ mod split;
 pub(crate) mod splitter;
 pub(crate) mod subset;
 mod tally;
+pub(crate) mod timers;
 
 pub use multilevel::Multilevel;
 pub use plain::{Plain, Runs};

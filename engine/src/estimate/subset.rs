@@ -8,28 +8,22 @@
 //! No small move opens a rare branch, so the draws may also leap; and a root may come from a [`Mixture`]. A run
 //! then ranks lower by its likelihood ratio, and a hit is counted at the first level that it does not pass.
 
-use std::rc::Rc;
-
 use serde::{Deserialize, Serialize};
 
 use super::Trees;
-use super::mixture::{BoundMixture, Mixture};
-use super::path::Path;
-use crate::features::FeatureSet;
+use super::mixture::Mixture;
+use super::moves::Moves;
+use super::player::{Player, Sample};
+use super::timers::{Hastener, Timers};
 use crate::job::{Job, batch_effort};
 use crate::query::{Goal, Outcome};
 use crate::score::Score;
-use crate::settings::subset::OUTLIER;
-use crate::system::chance::pick;
-use crate::system::steering::{Centre, Leapt, Move, Point, Proposal, Scope, Tape};
-use crate::{Fault, Rng, System, Variable, derive_seed};
+use crate::settings::timers::{CHAIN_SHARE, MAX_CHAIN, TRIES};
+use crate::system::steering::Proposal;
+use crate::{Fault, System, derive_seed};
 
 /// The log of the factor by which a likelihood ratio may fall short without costing a level.
 const SLACK: f64 = 0.5;
-/// The standard deviation of the log of a step.
-const SPREAD: f64 = 1.0;
-/// The events of a run during which the one that settles it is scored too.
-const EARLY_EVENTS: u64 = 2;
 
 /// A level, and how runs move within it.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -40,45 +34,8 @@ pub(crate) struct Stage {
     pub moves: Moves,
     /// The states of a chain that together count as one.
     pub thinning: usize,
-}
-
-/// The moves that a chain chooses from. Sites may need steps of very different sizes.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) struct Moves {
-    /// A fresh draw of a few coordinates and of one, two kinds of step in all of them, and then both in each of
-    /// the sites.
-    pub sizes: Vec<Move>,
-    pub sites: Vec<String>,
-    /// How often each is made, as parts of 1; none if that is still to be found.
-    pub shares: Vec<f64>,
-}
-
-impl Default for Moves {
-    fn default() -> Self {
-        let step = |is_relative| Move { share: 1.0, step: 0.8, is_relative };
-        let sizes = vec![Move { share: 0.5, ..Move::FRESH }, Move::FRESH, step(false), step(true)];
-        Self { sizes, sites: Vec::new(), shares: Vec::new() }
-    }
-}
-
-impl Moves {
-    pub const REDRAW: usize = 0;
-    pub const REDRAW_ONE: usize = 1;
-    /// How many are not of one site.
-    const GENERAL: usize = 4;
-
-    pub fn add_site(&mut self, name: &str) {
-        self.sites.push(name.to_owned());
-        self.sizes.extend_from_within(Self::REDRAW_ONE + 1..Self::GENERAL);
-    }
-
-    pub fn choose(&self, rng: &mut Rng) -> usize {
-        if !self.shares.is_empty() {
-            return pick(rng.uniform(), &self.shares, |_| 1.0);
-        }
-        let is_general = self.sites.len() < 2 || rng.below(2) == 0;
-        if is_general { rng.below(Self::GENERAL) } else { Self::GENERAL + rng.below(2 * self.sites.len()) }
-    }
+    /// If they are what leads to the next level, the chains are far shorter.
+    pub timers: Option<Timers>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -99,179 +56,6 @@ pub struct Subset {
     pub(crate) seed: u64,
 }
 
-/// A whole run, as a function of its draws.
-#[derive(Clone)]
-pub(crate) struct Sample {
-    pub point: Rc<Point>,
-    /// That of its root's component of the mixture.
-    centre: Option<Rc<Centre>>,
-    /// That of the draws which are not steered.
-    seed: u64,
-    /// Its best score; infinite for a hit.
-    pub peak: f64,
-    /// Its events, from the first on at which a variable of the goal is set.
-    pub events: u64,
-    /// The draws that led to its peak. Later ones have no part in that.
-    decisive: u64,
-    outcome: Outcome,
-    /// The likelihood ratio of its leaps, and the log of that of the mixture.
-    ratio: f64,
-    pub log_ratio: f64,
-    leap: Option<Leapt>,
-}
-
-impl Sample {
-    fn origin(&self) -> Origin {
-        Origin { point: self.point.clone(), centre: self.centre.clone(), seed: self.seed }
-    }
-
-    pub fn is_hit(&self) -> bool {
-        self.outcome == Outcome::Hit
-    }
-
-    /// What tells its route apart. Moves take a draw into a tail without a leap.
-    fn rarest_draw(&self) -> Option<Leapt> {
-        [self.leap, self.point.outlier(OUTLIER)]
-            .into_iter()
-            .flatten()
-            .min_by(|a, b| a.probability.total_cmp(&b.probability))
-    }
-
-    /// The same run, whose moves keep the true distribution.
-    pub fn uncentred(self) -> Self {
-        Self { centre: None, ..self }
-    }
-}
-
-/// What a run takes over from the one before it in a chain.
-struct Origin {
-    point: Rc<Point>,
-    centre: Option<Rc<Centre>>,
-    seed: u64,
-}
-
-/// Makes whole runs from tapes.
-pub(crate) struct Player {
-    start: Path,
-    must_last: bool,
-    /// Those of the goal, if the score is its distance.
-    variables: Vec<Variable>,
-    pub mixture: BoundMixture,
-    pub rng: Rng,
-}
-
-impl Player {
-    pub fn new(goal: &Goal, score: &Score, seed: u64, system: &mut dyn System) -> Result<Self, Fault> {
-        let start = Path::new(goal, &FeatureSet::default(), Some(score), system)?;
-        let names = goal.formula.variables().into_iter().filter(|_| start.follows_distance());
-        let variables = names.map(|name| system.names().variables.intern(name)).collect();
-        let (mixture, rng) = (BoundMixture::default(), Rng::new(seed));
-        Ok(Self { start, must_last: goal.must_last(), variables, mixture, rng })
-    }
-
-    pub fn fresh(&mut self, system: &mut dyn System) -> Result<Sample, Fault> {
-        let (seed, centre) = (self.rng.next_u64(), self.mixture.choose(&mut self.rng));
-        self.play(Origin { point: Rc::default(), centre, seed }, Move::FRESH, Scope::All, system)
-    }
-
-    /// A proposal for the next state of a Markov chain, unless it would make the chain irreversible.
-    pub fn near(
-        &mut self,
-        from: &Sample,
-        moves: &Moves,
-        kind: usize,
-        system: &mut dyn System,
-    ) -> Result<Option<Sample>, Fault> {
-        let (mut how, mut seed) = (moves.sizes[kind], from.seed);
-        match kind {
-            Moves::REDRAW_ONE => return self.redraw_one(from, system),
-            Moves::REDRAW if self.rng.uniform() < how.share => seed = self.rng.next_u64(),
-            Moves::REDRAW => {}
-            // No one size suits all states, and a chain that is stuck makes the trees uneven.
-            _ => how.step = (how.step * libm::exp(SPREAD * self.rng.normal())).min(1.0),
-        }
-        let site = kind
-            .checked_sub(Moves::GENERAL)
-            .map(|place| system.names().sites.intern(&moves.sites[place / 2]));
-        self.play(Origin { seed, ..from.origin() }, how, site.map_or(Scope::All, Scope::Site), system)
-            .map(Some)
-    }
-
-    /// Where most draws must stay as they are, as in an event list, only one at a time can change. The way
-    /// back picks among the new run's draws, which Hastings's ratio allows for.
-    fn redraw_one(&mut self, from: &Sample, system: &mut dyn System) -> Result<Option<Sample>, Fault> {
-        if from.decisive == 0 {
-            return Ok(None);
-        }
-        let index = 1 + self.rng.below(from.decisive as usize) as u64;
-        let next = self.play(from.origin(), Move::FRESH, Scope::Draw(index), system)?;
-        let is_reversible =
-            index <= next.decisive && self.rng.uniform() * (next.decisive as f64) < from.decisive as f64;
-        Ok(is_reversible.then_some(next))
-    }
-
-    fn play(
-        &mut self,
-        Origin { point, centre, seed }: Origin,
-        how: Move,
-        scope: Scope,
-        system: &mut dyn System,
-    ) -> Result<Sample, Fault> {
-        system.start(seed)?;
-        system.steering().swap_tape(Some(Tape::new(point, centre.clone(), how, scope, self.rng.next_u64())));
-        let (mut path, mut peak, mut decisive) = (self.start.clone(), f64::NEG_INFINITY, 0);
-        let mut earlier = path.judge.monitor().clone();
-        // The steps before any variable was set. Its 0 may be nearer to the goal than all that follows.
-        let mut blank = self.variables.is_empty().then_some(0);
-        let outcome = loop {
-            let steps = path.judge.steps();
-            // The event that settles a run leaves the monitor no distance. Yet it shows how long the run lasted, or
-            // the program's only value.
-            let is_early = blank.is_none_or(|blank| steps < blank + EARLY_EVENTS);
-            let may_tell = path.follows_distance() && (self.must_last || is_early);
-            if may_tell {
-                earlier.clone_from(path.judge.monitor());
-            }
-            let outcome = path.step(system)?;
-            if blank.is_none() && self.variables.iter().any(|&variable| system.is_set(variable)) {
-                (blank, peak) = (Some(steps), f64::NEG_INFINITY);
-            }
-            let Some(outcome) = outcome else {
-                let score = path.given(system);
-                if score > peak {
-                    (peak, decisive) = (score, system.chance().drawn());
-                }
-                continue;
-            };
-            let event = path.judge.event();
-            let score = match outcome {
-                Outcome::Hit => f64::INFINITY,
-                _ if may_tell && (self.must_last || event.last) => -earlier.distance(event, system.values()),
-                _ if path.follows_expression() => path.given(system),
-                _ => peak,
-            };
-            if score > peak {
-                (peak, decisive) = (score, system.chance().drawn());
-            }
-            break outcome;
-        };
-        let point = Rc::new(system.steering().swap_tape(None).map(Tape::into_point).unwrap_or_default());
-        let events = path.judge.steps() - blank.unwrap_or(0);
-        Ok(Sample {
-            log_ratio: self.mixture.log_ratio(&point),
-            point,
-            centre,
-            seed,
-            peak,
-            events,
-            decisive,
-            outcome,
-            ratio: path.take_ratio(),
-            leap: path.rarest_leap(),
-        })
-    }
-}
-
 impl Subset {
     /// How many levels a run passes. The last is the goal.
     fn rank(&self, sample: &Sample) -> usize {
@@ -281,6 +65,15 @@ impl Subset {
         let credit =
             self.depth(reached) + covered * self.log_probability + (libm::log(sample.ratio) + SLACK).min(0.0);
         (0..=reached).rfind(|&level| self.depth(level) <= credit).unwrap_or(0)
+    }
+
+    /// The rank of the run that has just been made. A hit may become a witness.
+    fn note(&self, sample: &Sample, trees: &mut Trees, system: &mut dyn System) -> usize {
+        if sample.is_hit() {
+            trees.tally.offer_witness(|| system.recipe());
+            trees.routes.add(0.0, sample.rarest_draw(), true, system);
+        }
+        self.rank(sample)
     }
 
     /// Minus the log of the chance of passing so many levels.
@@ -294,54 +87,100 @@ impl Subset {
         let is_last = level == self.stages.len() && level > 0;
         (if is_last { self.depth(level) + self.last_growth } else { self.depth(level + 1) }) - self.depth(1)
     }
+}
 
+/// A run, and how many levels it passes.
+type State = (usize, Sample);
+
+/// Grows the trees of one batch.
+struct Grower<'a> {
+    subset: &'a Subset,
+    player: Player,
+    trees: Trees,
+    /// The effort at which the present tree is cut short.
+    deadline: u64,
+}
+
+impl Grower<'_> {
     /// Grows one tree, and adds it to the others as one sample.
-    fn grow(&self, player: &mut Player, trees: &mut Trees, system: &mut dyn System) -> Result<(), Fault> {
-        let (mut satisfied, mut undecided) = (0.0, 0.0);
-        let deadline = self.tree_limit.map_or(u64::MAX, |limit| system.effort() + limit);
-        let play = |sample: Sample, trees: &mut Trees, system: &mut dyn System| {
-            if sample.outcome == Outcome::Hit {
-                trees.tally.offer_witness(|| system.recipe());
-                trees.routes.add(0.0, sample.rarest_draw(), true, system);
-            }
-            (self.rank(&sample), sample)
-        };
-        // States that are known to pass so many levels, with the weight that goes with the next.
-        let mut pending = vec![(0, play(player.fresh(system)?, trees, system))];
-        while let Some((passed, (rank, sample))) = pending.pop() {
-            let Some(stage) = self.stages.get(passed).filter(|_| rank > passed) else {
-                let weight = sample.ratio * libm::exp(sample.log_ratio - self.breadth(passed));
-                match sample.outcome {
-                    Outcome::Hit => {
-                        satisfied += weight;
-                        trees.routes.add(weight, sample.rarest_draw(), false, system);
-                    }
-                    Outcome::Undecided => undecided += weight,
-                    Outcome::Miss => {}
-                }
-                continue;
-            };
-            let length = libm::exp(self.breadth(passed + 1) - self.breadth(passed)) * stage.thinning as f64;
-            let (mut state, mut owed) = ((rank, sample), player.rng.below(stage.thinning));
-            for step in 0..(length + player.rng.uniform()) as usize {
-                if system.effort() > deadline {
-                    break;
-                } else if step > 0 {
-                    let kind = stage.moves.choose(&mut player.rng);
-                    let next = player.near(&state.1, &stage.moves, kind, system)?;
-                    state = next
-                        .map(|next| play(next, trees, system))
-                        .filter(|next| next.0 > passed)
-                        .unwrap_or(state);
-                }
+    fn grow(&mut self, system: &mut dyn System) -> Result<(), Fault> {
+        let (subset, mut satisfied, mut undecided) = (self.subset, 0.0, 0.0);
+        self.deadline = subset.tree_limit.map_or(u64::MAX, |limit| system.effort() + limit);
+        let root = self.player.fresh(system)?;
+        // So many copies of states that are known to pass so many levels, with the weight that goes with the next.
+        let mut pending = vec![(1, 0, (subset.note(&root, &mut self.trees, system), root))];
+        while let Some((copies, passed, (rank, sample))) = pending.pop() {
+            if passed < subset.stages.len() && rank > passed {
+                pending.extend((copies > 1).then(|| (copies - 1, passed, (rank, sample.clone()))));
+                let unit = subset.stages[passed].thinning as f64;
                 // Every state that counts has its part in the number that go on, so no move is wasted.
-                if state.0 > passed + 1 || state.1.outcome != Outcome::Miss {
-                    owed = (owed + 1) % stage.thinning;
-                    pending.extend((owed == 0).then(|| (passed + 1, state.clone())));
+                let mut owed = unit * self.player.rng.uniform();
+                self.chain(passed, (rank, sample), system, &mut |state, parts| {
+                    owed += parts;
+                    pending.extend((owed >= unit).then(|| ((owed / unit) as u64, passed + 1, state.clone())));
+                    owed %= unit;
+                })?;
+                continue;
+            }
+            let weight = copies as f64 * sample.ratio * libm::exp(sample.log_ratio - subset.breadth(passed));
+            match sample.outcome {
+                Outcome::Hit => {
+                    satisfied += weight;
+                    self.trees.routes.add(weight, sample.rarest_draw(), false, system);
                 }
+                Outcome::Undecided => undecided += weight,
+                Outcome::Miss => {}
             }
         }
-        trees.tally.add(satisfied, undecided);
+        self.trees.tally.add(satisfied, undecided);
+        Ok(())
+    }
+
+    /// Moves a state within the level after the `passed` ones. Those that count `go_on`, each as so many states of a chain
+    /// of the full length.
+    fn chain(
+        &mut self,
+        passed: usize,
+        mut state: State,
+        system: &mut dyn System,
+        go_on: &mut dyn FnMut(&State, f64),
+    ) -> Result<(), Fault> {
+        let Self { subset, player, trees, deadline } = self;
+        let Stage { moves, thinning, timers, .. } = &subset.stages[passed];
+        // Their weights are those of the true distribution.
+        let timers = timers.as_ref().filter(|_| subset.mixture.components.is_empty());
+        let full = libm::exp(subset.breadth(passed + 1) - subset.breadth(passed)) * *thinning as f64;
+        let length = if timers.is_some() { (CHAIN_SHARE * full).clamp(TRIES, MAX_CHAIN) } else { full };
+        let (steps, mut due) = ((length + player.rng.uniform()) as usize, None);
+        for step in 0..steps {
+            if system.effort() > *deadline {
+                break;
+            } else if step > 0 {
+                let number = moves.choose(&mut player.rng);
+                let next = player.near(&state.1, moves, number, system)?;
+                let next = next.map(|next| (subset.note(&next, trees, system), next));
+                state = next.filter(|next| next.0 > passed).unwrap_or(state);
+            }
+            let (is_beyond, mut is_covered) = (state.0 > passed + 1, false);
+            if let Some(timers) = timers {
+                let due = due.get_or_insert_with(|| player.rng.uniform());
+                let judge = &mut |sample: &Sample, system: &mut dyn System| {
+                    subset.note(sample, trees, system).cmp(&(passed + 1))
+                };
+                let mut hastener = Hastener { timers, player, judge, system, deadline: *deadline };
+                is_covered = is_beyond && hastener.covers(&state.1)?;
+                *due += TRIES / length;
+                if *due >= 1.0 {
+                    *due -= 1.0;
+                    for arrival in hastener.arrivals(&state.1)? {
+                        go_on(&(subset.rank(&arrival.sample), arrival.sample), arrival.weight * full / TRIES);
+                    }
+                }
+            }
+            if !is_covered && (is_beyond || state.1.outcome != Outcome::Miss) {
+                go_on(&state, full / length);
+            }
+        }
         Ok(())
     }
 }
@@ -355,11 +194,12 @@ impl Job for Subset {
         system.steering().propose(proposal);
         let mut player = Player::new(&self.goal, &self.score, derive_seed(self.seed, batch), system)?;
         player.mixture = self.mixture.bind(system.names());
-        let (mut trees, began) = (Trees::default(), system.effort());
-        while trees.effort < batch_effort(batch) {
-            self.grow(&mut player, &mut trees, system)?;
-            trees.effort = (system.effort() - began).max(trees.tally.samples());
+        let mut grower = Grower { subset: self, player, trees: Trees::default(), deadline: u64::MAX };
+        let began = system.effort();
+        while grower.trees.effort < batch_effort(batch) {
+            grower.grow(system)?;
+            grower.trees.effort = (system.effort() - began).max(grower.trees.tally.samples());
         }
-        Ok(trees)
+        Ok(grower.trees)
     }
 }

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::clusters::{Hit, effective, fit, parts, refit};
 use super::pilot::scouts::{Draws, Hits};
 use crate::estimate::mixture::{Coordinates, Mixture, dimension};
-use crate::estimate::subset::Player;
+use crate::estimate::player::Player;
 use crate::job::Job;
 use crate::query::Goal;
 use crate::score::Score;

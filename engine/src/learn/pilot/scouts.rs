@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 
 use super::chains::Chains;
 use crate::estimate::mixture::{BoundMixture, Coordinates, Mixture, coordinates};
-use crate::estimate::subset::Sample;
+use crate::estimate::player::Sample;
 use crate::settings::scouts::*;
 use crate::settings::subset_pilot::STATIC_EVENTS;
 use crate::stats::normal_quantile;

@@ -6,13 +6,16 @@ use serde::{Deserialize, Serialize};
 
 use super::chains::Chains;
 use super::scouts::Hits;
-use crate::estimate::subset::{Moves, Player, Sample, Stage};
+use super::timers::Hastened;
+use crate::estimate::moves::Moves;
+use crate::estimate::player::{Player, Sample};
+use crate::estimate::subset::Stage;
 use crate::job::Job;
 use crate::query::Goal;
 use crate::score::Score;
 use crate::settings::subset_pilot::*;
 use crate::stats::Moments;
-use crate::system::steering::{Move, Side};
+use crate::system::steering::Side;
 use crate::{Fault, Recipe, System, derive_seed};
 
 /// Runs one pilot in each batch.
@@ -87,7 +90,8 @@ impl Population {
             else {
                 return Ok(());
             };
-            let moves = Moves { shares: self.shares(score), ..self.chains.moves.clone() };
+            let mut moves = self.chains.moves.clone();
+            moves.shares = self.shares(score);
             let thinning = self.thinning(&moves.shares, &ahead, runs);
             self.made.clear();
             if let Some(stage) = self.run.stages.last_mut() {
@@ -116,10 +120,11 @@ impl Population {
                     log_probability,
                     moves: self.chains.moves.clone(),
                     thinning: THINNING[0],
+                    timers: None,
                 });
             }
             (self.chains.states, self.chains.level) = (ahead, score);
-            self.meet_sites(system);
+            self.add_moves(system);
         }
         Ok(())
     }
@@ -128,7 +133,7 @@ impl Population {
     /// share by how often it did. Small steps count for less, since they cross back and forth at one place. Where the
     /// next level is far rarer, large ones may do that too, so only a chain that has long been away counts.
     fn shares(&self, next: f64) -> Vec<f64> {
-        let mut counts = vec![[0.0; 2]; self.chains.moves.sizes.len()];
+        let mut counts = vec![[0.0; 2]; self.chains.moves.count()];
         let passed = self.made.iter().filter(|(_, [_, after])| *after >= next).count();
         let is_steep = (passed as f64) < STEEP * self.made.len() as f64;
         let mut absences = vec![ABSENCE; self.chains.states.len()];
@@ -139,9 +144,10 @@ impl Population {
                 f64::from((before >= next) != (after >= next) && (!is_steep || *absence >= ABSENCE));
             *absence = if after >= next { 0 } else { *absence + 1 };
         }
-        let merit =
-            |([made, crossed], size): (&[f64; 2], &Move)| (crossed / (made + 1.0)).powi(2) * size.step;
-        let merits: Vec<f64> = counts.iter().zip(&self.chains.moves.sizes).map(merit).collect();
+        let merit = |(kind, [made, crossed]): (usize, &[f64; 2])| {
+            (crossed / (made + 1.0)).powi(2) * self.chains.moves.size(kind).step
+        };
+        let merits: Vec<f64> = counts.iter().enumerate().map(merit).collect();
         let (whole, used) =
             (merits.iter().sum::<f64>(), counts.iter().filter(|[made, _]| *made > 0.0).count());
         let share = |(merit, [made, _]): (&f64, &[f64; 2])| {
@@ -167,21 +173,17 @@ impl Population {
         ((JUMPS * depths.variance() / jump).ceil() as usize).clamp(THINNING[0], THINNING[1])
     }
 
-    fn meet_sites(&mut self, system: &mut dyn System) {
-        let (sites, names) =
-            (self.chains.states.iter().flat_map(|chain| chain.point.sites()), &system.names().sites);
-        for name in sites.map(|site| names.name(site)).collect::<BTreeSet<_>>() {
-            if self.chains.moves.sites.len() < MAX_SITES
-                && !self.chains.moves.sites.iter().any(|known| known == name)
-            {
-                self.chains.moves.add_site(name);
-            }
+    fn add_moves(&mut self, system: &mut dyn System) {
+        for name in self.chains.sites(system) {
+            self.chains.moves.add_site(&name, MAX_SITES);
         }
+        self.chains.moves.has_recent |= self.chains.states.iter().any(|chain| chain.events > STATIC_EVENTS);
     }
 
     /// Samples the present level. Returns the runs that lie above it, and the number of all.
     fn sample(&mut self, system: &mut dyn System) -> Result<(Vec<Sample>, usize), Fault> {
         let (mut ahead, mut runs, mut arrivals) = (Vec::new(), 0, 0);
+        let (began, mut hastened) = (system.effort(), None);
         while (runs < RUNS || arrivals < FEWEST && runs < MAX_RUNS) && system.effort() < self.deadline {
             let (sample, moved) = self.step(runs, system)?;
             if self.only_static && sample.events > STATIC_EVENTS {
@@ -196,7 +198,23 @@ impl Population {
                 arrivals += usize::from(moved);
                 ahead.push(sample);
             }
+            if runs == RUNS_BEFORE_TIMERS && self.chains.moves.has_recent {
+                hastened = Hastened::find(&mut self.chains, system.effort() - began, system)?;
+            }
+            if hastened.as_ref().is_some_and(|hastened| hastened.is_confirmed_by(ahead.len(), runs)) {
+                break;
+            }
         }
+        let (Some(hastened), Some(stage)) = (hastened, self.run.stages.last_mut()) else {
+            return Ok((ahead, runs));
+        };
+        if !hastened.accounts_for(ahead.len(), runs) {
+            return Ok((ahead, runs));
+        }
+        let Hastened { timers, probability, ahead, witness } = hastened;
+        stage.timers = Some(timers);
+        self.run.witness = self.run.witness.take().or(witness);
+        let runs = (ahead.len() as f64 / probability) as usize;
         Ok((ahead, runs))
     }
 

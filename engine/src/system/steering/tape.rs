@@ -17,11 +17,13 @@ struct Coordinate {
     beyond: f64,
     /// Decides whether the draw leaps.
     noise: u64,
+    /// Among all of its run's draws.
+    index: u64,
 }
 
 impl Coordinate {
     fn new(normal: f64, noise: u64) -> Self {
-        Self { normal, beyond: 0.5 * libm::erfc(normal.abs() / SQRT_2), noise }
+        Self { normal, beyond: 0.5 * libm::erfc(normal.abs() / SQRT_2), noise, index: 0 }
     }
 
     fn side(&self) -> Side {
@@ -34,13 +36,17 @@ impl Coordinate {
 pub struct Point(Vec<Vec<Coordinate>>);
 
 impl Point {
+    fn draws(&self, site: Site) -> &[Coordinate] {
+        self.0.get(site.index()).map_or(&[], Vec::as_slice)
+    }
+
     pub fn sites(&self) -> impl Iterator<Item = Site> {
         (0..).zip(&self.0).filter(|(_, used)| !used.is_empty()).map(|(site, _)| Site(site))
     }
 
     /// The probability beyond a site's most extreme draw on one side.
     pub fn extreme(&self, site: Site, side: Side) -> f64 {
-        let draws = self.0.get(site.index()).into_iter().flatten();
+        let draws = self.draws(site).iter();
         draws.filter(|draw| draw.side() == side).map(|draw| draw.beyond).fold(0.5, f64::min)
     }
 
@@ -55,7 +61,23 @@ impl Point {
 
     /// A site's coordinates, in the order of its draws.
     pub fn normals(&self, site: Site) -> impl Iterator<Item = f64> {
-        self.0.get(site.index()).into_iter().flatten().map(|draw| draw.normal)
+        self.draws(site).iter().map(|draw| draw.normal)
+    }
+
+    /// The index in the run of the site's draw at this place.
+    pub fn index(&self, site: Site, place: u64) -> u64 {
+        self.draws(site)[place as usize].index
+    }
+
+    /// The probability beyond the site's draw at this place, on one side.
+    pub fn tail(&self, site: Site, place: u64, side: Side) -> f64 {
+        let draw = self.draws(site)[place as usize];
+        if draw.side() == side { draw.beyond } else { 1.0 - draw.beyond }
+    }
+
+    /// How many draws the site had made when the run made the one with this index.
+    pub fn draws_up_to(&self, site: Site, index: u64) -> u64 {
+        self.draws(site).partition_point(|draw| draw.index <= index) as u64
     }
 
     pub fn dimension(&self) -> usize {
@@ -123,10 +145,13 @@ impl Move {
 /// The coordinates that a move may change.
 #[derive(Clone, Copy, Debug)]
 pub enum Scope {
+    None,
     All,
     Site(Site),
     /// The run's first draw has index 1.
     Draw(u64),
+    /// That draw alone, to this coordinate.
+    Set(u64, f64),
 }
 
 /// Supplies the draws of a run that is one move away from another.
@@ -164,9 +189,10 @@ impl Tape {
             })
         };
         let stays = match *scope {
+            Scope::None => true,
             Scope::All => false,
             Scope::Site(only) => only != site,
-            Scope::Draw(only) => only != index,
+            Scope::Draw(only) | Scope::Set(only, _) => only != index,
         };
         if to.0.len() <= site.index() {
             to.0.resize(site.index() + 1, Vec::new());
@@ -174,8 +200,9 @@ impl Tape {
         let used = &mut to.0[site.index()];
         let law = centre.as_ref().and_then(|centre| centre.0.get(site.index())?.get(used.len()).copied());
         let law = law.unwrap_or(Normal::STANDARD);
-        let coordinate = match from.0.get(site.index()).and_then(|site| site.get(used.len())) {
+        let coordinate = match from.draws(site).get(used.len()) {
             Some(&old) if stays || how.share < 1.0 && rng.uniform() >= how.share => old,
+            Some(old) if let Scope::Set(_, normal) = *scope => Coordinate::new(normal, old.noise),
             Some(&old) if how.is_relative => {
                 let growth = how.step * normal(rng);
                 let new = old.normal * libm::exp(growth);
@@ -195,7 +222,7 @@ impl Tape {
             _ if law.deviation == 0.0 => Coordinate::new(law.mean, law.mean.to_bits()),
             _ => Coordinate::new(law.at(normal(rng)), rng.next_u64()),
         };
-        used.push(coordinate);
+        used.push(Coordinate { index, ..coordinate });
         (domain.value(coordinate.side(), coordinate.beyond, coordinate.noise), coordinate.noise)
     }
 }

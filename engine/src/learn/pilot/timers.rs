@@ -1,0 +1,93 @@
+//! Finds out whether timers take the chains of a pilot beyond their level, and which.
+
+use super::chains::Chains;
+use crate::estimate::player::Sample;
+use crate::estimate::timers::{Arrival, Hastener, Source, Timers};
+use crate::settings::timers::*;
+use crate::system::steering::Side;
+use crate::{Fault, Recipe, System};
+
+/// What came of bringing timers forward.
+pub(super) struct Hastened {
+    pub timers: Timers,
+    /// The chance that one takes a state beyond the level, and states that it has taken there, of equal weight.
+    pub probability: f64,
+    pub ahead: Vec<Sample>,
+    pub witness: Option<Recipe>,
+}
+
+impl Hastened {
+    /// Tries the latest draws of every site. A first arrival must come within `patience`, which is an effort.
+    pub fn find(chains: &mut Chains, patience: u64, system: &mut dyn System) -> Result<Option<Self>, Fault> {
+        let (level, began) = (chains.level, system.effort());
+        let sites = chains.sites(system);
+        let source = |site: &String, side| Source { site: site.clone(), side, latest: LATEST };
+        let sources = sites.iter().flat_map(|site| Side::BOTH.map(|side| source(site, side))).collect();
+        let all = Timers { level, sources, offsets: ANY_OFFSETS };
+        let mut witness = None;
+        let mut judge = |sample: &Sample, system: &mut dyn System| {
+            if sample.is_hit() {
+                witness.get_or_insert_with(|| system.recipe());
+            }
+            sample.peak.total_cmp(&level)
+        };
+        let (player, deadline) = (&mut chains.player, began + patience);
+        let mut hastener = Hastener { timers: &all, player, judge: &mut judge, system, deadline };
+        let (mut arrivals, mut tries) = (Vec::new(), 0);
+        while hastener.system.effort() < hastener.deadline && worth(&arrivals) < ENOUGH_ARRIVALS {
+            let state = &chains.states[hastener.player.rng.below(chains.states.len())];
+            arrivals.extend(hastener.arrivals(state)?);
+            tries += 1;
+            if !arrivals.is_empty() {
+                hastener.deadline = began + PERSISTENCE * patience;
+            }
+        }
+        if worth(&arrivals) < FEWEST_ARRIVALS {
+            return Ok(None);
+        }
+        let probability = weight(&arrivals) / f64::from(tries);
+        let offsets = OFFSETS.map(|factor| (factor * probability).min(1.0));
+        let timers = Timers { level, sources: used(all.sources, &arrivals), offsets };
+        Ok(Some(Self { timers, probability, ahead: evenly(&arrivals), witness }))
+    }
+
+    /// Whether it is no far cry from what moves show, after which so many of their `runs` were `ahead`.
+    pub fn accounts_for(&self, ahead: usize, runs: usize) -> bool {
+        ahead as f64 <= DISCORD * (self.probability * runs as f64 + 1.0)
+    }
+
+    /// Whether those are also enough to have shown a likelier way.
+    pub fn is_confirmed_by(&self, ahead: usize, runs: usize) -> bool {
+        self.accounts_for(ahead, runs) && runs as f64 >= (DISCORD / self.probability).min(MAX_CHECK)
+    }
+}
+
+fn weight(arrivals: &[Arrival]) -> f64 {
+    arrivals.iter().map(|arrival| arrival.weight).sum()
+}
+
+/// As so many of equal weight.
+fn worth(arrivals: &[Arrival]) -> f64 {
+    let squares: f64 = arrivals.iter().map(|arrival| arrival.weight.powi(2)).sum();
+    weight(arrivals).powi(2) / squares.max(f64::MIN_POSITIVE)
+}
+
+/// The sources that had arrivals, with room for timers twice as old as any of those.
+fn used(sources: Vec<Source>, arrivals: &[Arrival]) -> Vec<Source> {
+    let narrowed = |(place, source)| {
+        let timers = arrivals.iter().map(|arrival| arrival.timer).filter(|timer| timer.source == place);
+        Some(Source { latest: 2 * (timers.map(|timer| timer.age).max()? + 2), ..source })
+    };
+    sources.into_iter().enumerate().filter_map(narrowed).collect()
+}
+
+/// Each as often as its weight says.
+fn evenly(arrivals: &[Arrival]) -> Vec<Sample> {
+    let (unit, mut owed, mut samples) = (weight(arrivals) / KEPT_ARRIVALS, 0.5, Vec::new());
+    for arrival in arrivals {
+        owed += arrival.weight / unit;
+        samples.extend(std::iter::repeat_n(arrival.sample.clone(), owed as usize));
+        owed = owed.fract();
+    }
+    samples
+}
