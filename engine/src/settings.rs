@@ -275,12 +275,12 @@ pub mod timers {
     /// The offsets from an edge are sampled in ranges that grow by this factor.
     pub const STRATUM: f64 = 4.0;
     /// A pilot tries so many of each site's latest draws, at these offsets. Estimates take the others, as multiples of the
-    /// step's probability.
+    /// mean offset of its arrivals.
     pub const LATEST: u64 = 48;
-    pub const ANY_OFFSETS: [f64; 2] = [1e-10, 0.06];
-    pub const OFFSETS: [f64; 2] = [0.02, 16.0];
-    /// Once one has arrived, it goes on for this many times its patience, or until its arrivals are worth enough.
-    pub const PERSISTENCE: u64 = 20;
+    pub const ANY_OFFSETS: [f64; 2] = [1e-10, 0.03];
+    pub const OFFSETS: [f64; 2] = [0.6, 9.0];
+    /// It gets these multiples of the effort of its moves for a first arrival, and for arrivals that are worth enough.
+    pub const PATIENCE: [u64; 2] = [3, 20];
     pub const ENOUGH_ARRIVALS: f64 = 30.0;
     pub const FEWEST_ARRIVALS: f64 = 6.0;
     pub const KEPT_ARRIVALS: f64 = 100.0;
@@ -289,9 +289,9 @@ pub mod timers {
     pub const MAX_CHECK: f64 = 50_000.0;
     /// The states of a chain whose timers are brought forward.
     pub const TRIES: f64 = 3.0;
-    /// For the sake of other ways, the chain keeps this part of its length, up to so many moves.
-    pub const CHAIN_SHARE: f64 = 0.05;
-    pub const MAX_CHAIN: f64 = 1000.0;
+    /// For the sake of other ways, the chain makes so many moves for each that the step's rarity calls for, up to a limit.
+    pub const CHAIN_SHARE: f64 = 0.15;
+    pub const MAX_CHAIN: f64 = 600.0;
 }
 
 pub mod scouts {

@@ -12,8 +12,8 @@ use crate::estimate::cross_entropy::CrossEntropy;
 use crate::features::{has_measure, is_measure};
 use crate::job::{Halt, Workers};
 use crate::learn::{
-    self, ATTEMPTS, BlindSpot, Effort, Exploration, Glance, Learned, Learner, PreparedSubset, glance,
-    guess_measure, pilot_runs, prepare_subset,
+    self, ATTEMPTS, BlindSpot, Exploration, FirstScore, Glance, Learned, Learner, PreparedSubset, Suits,
+    glance, guess_measure, pilot_runs, prepare_subset,
 };
 use crate::query::Goal;
 use crate::score::Score;
@@ -48,7 +48,7 @@ impl Inquiry {
         let mut learner = self.learner(question, goal, workers)?;
         for attempt in self.relearned.saturating_sub(1)..ATTEMPTS {
             if let Some(found) = self.explore(&mut learner, workers, attempt)? {
-                return self.learn(learner, workers, found).map(Some);
+                return self.complete(learner.train(workers, found)?, workers).map(Some);
             }
         }
         Ok(None)
@@ -69,11 +69,9 @@ impl Inquiry {
         if may_move
             && events <= STATIC_EVENTS
             && let Some(score) = static_measure(question, goal, workers, subset_effort)?
-            && let Some(subset) =
-                self.subset(question, goal, workers, score, Effort::IfStatic(subset_effort))?
+            && let Some(subset) = self.subset(question, goal, workers, score, Suits::Static, subset_effort)?
         {
-            self.probation = Some(PROBATION * subset.effort);
-            return Ok(Some(self.adopt_candidate(subset)));
+            return Ok(Some(self.adopt_on_probation(subset)));
         }
         let mut learner = self.learner(question, goal, workers)?;
         for attempt in 0..ATTEMPTS {
@@ -96,7 +94,7 @@ impl Inquiry {
                 } else {
                     subset_effort.min(learner.effort().max(LEAST_TRIAL))
                 };
-                subset = self.subset(question, goal, workers, Score::Distance, Effort::UpTo(effort))?;
+                subset = self.subset(question, goal, workers, Score::Distance, Suits::Any, effort)?;
             }
             let rough = found.as_ref().map_or(0.0, |found| found.probability);
             if let Some(subset) = subset.take_if(|subset| subset.expected() > OUTDONE * rough) {
@@ -104,14 +102,26 @@ impl Inquiry {
                 return Ok(self.unless_stuck(Ok(sampler)));
             }
             if let Some(found) = found {
-                let learned = self.learn(learner, workers, found)?;
+                let measure = if has_distance(goal) { Some(Score::Distance) } else { found.measure.clone() };
+                let first = learner.train(workers, found)?;
+                // Every timer is a hidden draw, and strata for them take long to learn and serve poorly.
+                if let Some(score) = measure.filter(|_| may_move && first.has_suspects()) {
+                    subset = self.subset(question, goal, workers, score, Suits::Timers, subset_effort)?;
+                }
+                let suffices = |subset: &mut Candidate| {
+                    subset.has_timers() && CONFIRMED * subset.expected() > first.probability()
+                };
+                if let Some(subset) = subset.take_if(suffices) {
+                    return Ok(Some(self.adopt_on_probation(subset)));
+                }
+                let learned = self.complete(first, workers)?;
                 let learned = self.with_hidden_state(learned, question, goal, workers)?;
                 let effort = subset_effort.min(learned.effort.max(LEAST_TRIAL));
                 let is_in_doubt = is_steep || learned.coverage.lacks_a_route();
                 let is_affordable = || pilot_runs(learned.score.start) * run_effort <= effort;
                 if may_move && (is_in_doubt || learned.hides_state && is_affordable()) {
                     let (goal, score) = subset_score(goal, &learned);
-                    subset = self.subset(question, goal, workers, score, Effort::UpTo(effort))?;
+                    subset = self.subset(question, goal, workers, score, Suits::Any, effort)?;
                 }
                 let best = self.race(learned.into(), subset, workers)?;
                 return Ok(Some(self.adopt_candidate(best)));
@@ -138,7 +148,8 @@ impl Inquiry {
         goal: &Goal,
         workers: &mut dyn Workers,
         score: Score,
-        effort: Effort,
+        suits: Suits,
+        max_effort: u64,
     ) -> Result<Option<Candidate>, Halt> {
         let (seed, kind) =
             (derive_seed(Stream::Subset.seed(question), self.relearned.into()), kind_of(&score));
@@ -153,7 +164,7 @@ impl Inquiry {
                 witness,
                 effort,
             };
-        Ok(prepare_subset(workers, goal, score, effort, seed)?.map(candidate))
+        Ok(prepare_subset(workers, goal, score, suits, max_effort, seed)?.map(candidate))
     }
 
     /// The better of the two. What the other showed stays as a lower bound.
@@ -209,6 +220,11 @@ impl Inquiry {
         self.has_blind_spot && !candidate.has_scouted
     }
 
+    fn adopt_on_probation(&mut self, subset: Candidate) -> Sampler {
+        self.probation = Some(PROBATION * subset.effort);
+        self.adopt_candidate(subset)
+    }
+
     pub fn adopt_candidate(&mut self, mut candidate: Candidate) -> Sampler {
         candidate.coverage.masked |= self.has_blind_spot_in(&candidate);
         let Candidate { sampler, score, coverage, profile, map, witness, .. } = candidate;
@@ -236,13 +252,8 @@ impl Inquiry {
         Ok(learner)
     }
 
-    fn learn(
-        &mut self,
-        learner: Learner,
-        workers: &mut dyn Workers,
-        found: Exploration,
-    ) -> Result<Learned, Halt> {
-        let learned = learner.learn(workers, found)?;
+    fn complete(&mut self, first: FirstScore, workers: &mut dyn Workers) -> Result<Learned, Halt> {
+        let learned = first.complete(workers)?;
         self.least = self.least.max(learned.least);
         self.has_blind_spot = learned.blind_spot == BlindSpot::Grave;
         Ok(learned)
@@ -333,7 +344,7 @@ impl Inquiry {
         let split = self.learn_score(question, &goal, workers)?.map(Candidate::from);
         let subset = match question.method {
             Method::Auto => {
-                self.subset(question, &goal, workers, Score::Distance, Effort::UpTo(effort / TRIAL_SHARE))?
+                self.subset(question, &goal, workers, Score::Distance, Suits::Any, effort / TRIAL_SHARE)?
             }
             _ => None,
         };

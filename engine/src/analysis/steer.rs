@@ -8,7 +8,7 @@ use crate::Warning;
 use crate::estimate::Multilevel;
 use crate::estimate::cross_entropy::CrossEntropy;
 use crate::job::{Halt, Workers};
-use crate::learn::{Effort, split_by_score};
+use crate::learn::{Suits, split_by_score};
 use crate::query::Goal;
 use crate::score::{HmmScore, Score};
 
@@ -68,7 +68,7 @@ impl Inquiry {
             }
             (Method::Subset, given) => {
                 let score = given.unwrap_or_else(|| self.named(Score::Distance));
-                let subset = self.subset(question, goal, workers, score, Effort::UpTo(u64::MAX))?;
+                let subset = self.subset(question, goal, workers, score, Suits::Any, u64::MAX)?;
                 subset.map(|subset| self.adopt_candidate(subset)).ok_or_else(|| {
                     "no move of the draws led to the target; give a --score that rises toward it, or leave out --method".to_owned()
                 })

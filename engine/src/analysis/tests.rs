@@ -175,6 +175,51 @@ fn a_goal_may_depend_on_the_totals_of_several_symbols() {
     }
 }
 
+/// An event list of so many units, which fail at this rate and are repaired at rate 1, up to the time `end`.
+fn units(count: usize, rate: f64, end: f64) -> impl FnMut(&mut Context<'_>) -> Option<Symbol> + Clone {
+    let mut units: Vec<(f64, bool)> = Vec::new();
+    move |context| {
+        while units.len() < count {
+            units.push((-libm::log1p(-context.uniform()) / rate, false));
+        }
+        let (due, is_down) =
+            units.iter_mut().min_by(|a, b| a.0.total_cmp(&b.0)).filter(|unit| unit.0 < end)?;
+        (*context.time, *is_down) = (*due, !*is_down);
+        *due -= libm::log1p(-context.uniform()) / if *is_down { 1.0 } else { rate };
+        let symbol = if *is_down { "fail" } else { "repair" };
+        context.set("down", units.iter().filter(|unit| unit.1).count() as f64);
+        context.emit(symbol)
+    }
+}
+
+/// The chance that `top` of those are ever down at once, by Euler's steps on the forward equations.
+fn all_down(count: usize, rate: f64, end: f64, top: usize) -> f64 {
+    const STEP: f64 = 0.05;
+    let mut chances = vec![0.0; top + 1];
+    chances[0] = 1.0;
+    for _ in 0..(end / STEP) as u64 {
+        let net = |down: usize| {
+            let repairs = if down + 1 < top { chances[down + 1] * (down + 1) as f64 } else { 0.0 };
+            STEP * (chances[down] * (count - down) as f64 * rate - repairs)
+        };
+        for (down, flow) in Vec::from_iter((0..top).map(net)).into_iter().enumerate() {
+            (chances[down], chances[down + 1]) = (chances[down] - flow, chances[down + 1] + flow);
+        }
+    }
+    chances[top]
+}
+
+/// Four standard errors are 20%, which catches a part in three of the arrivals that is lost or counted twice. Moves alone
+/// take several times these events for the first, and never reach the second.
+#[test]
+fn timers_take_the_steep_steps_of_an_event_list() {
+    for (rate, end) in [(2e-3, 1000.0), (3e-6, 200_000.0)] {
+        let question = Question { method: Method::Subset, ..question("F down>=4", 0.1) };
+        let conclusion = answer(&question, &mut workers(units(4, rate, end), 100_000_000));
+        assert_finds(&conclusion, Method::Subset, all_down(4, rate, end, 4));
+    }
+}
+
 #[test]
 fn too_few_samples_are_not_trusted() {
     let question = question("F x>=30", 0.1);

@@ -11,7 +11,7 @@ use crate::query::{Goal, Outcome};
 use crate::score::Score;
 use crate::settings::subset::OUTLIER;
 use crate::system::steering::{Centre, Leapt, Move, Point, Scope, Tape};
-use crate::{Fault, Rng, Site, Symbol, System, Variable};
+use crate::{Event, Fault, Rng, Site, Symbol, System, Variable};
 
 /// The standard deviation of the log of a step.
 const SPREAD: f64 = 1.0;
@@ -71,6 +71,7 @@ impl Sample {
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) struct Step {
     pub symbol: Symbol,
+    pub time: f64,
     /// The run's draws so far.
     pub drawn: u64,
     pub score: f64,
@@ -217,9 +218,8 @@ impl Player {
                 if score > peak {
                     (peak, decisive) = (score, drawn);
                 }
-                if blank.is_some()
-                    && watch(Step { symbol: path.judge.event().symbol, drawn, score }).is_break()
-                {
+                let Event { symbol, time, .. } = *path.judge.event();
+                if blank.is_some() && watch(Step { symbol, time, drawn, score }).is_break() {
                     break Outcome::Undecided;
                 }
                 continue;

@@ -38,6 +38,10 @@ pub(crate) struct Stage {
     pub timers: Option<Timers>,
 }
 
+pub(crate) fn has_timers(stages: &[Stage]) -> bool {
+    stages.iter().any(|stage| stage.timers.is_some())
+}
+
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Subset {
     pub(crate) goal: Goal,
@@ -149,8 +153,9 @@ impl Grower<'_> {
         let Stage { moves, thinning, timers, .. } = &subset.stages[passed];
         // Their weights are those of the true distribution.
         let timers = timers.as_ref().filter(|_| subset.mixture.components.is_empty());
-        let full = libm::exp(subset.breadth(passed + 1) - subset.breadth(passed)) * *thinning as f64;
-        let length = if timers.is_some() { (CHAIN_SHARE * full).clamp(TRIES, MAX_CHAIN) } else { full };
+        let growth = libm::exp(subset.breadth(passed + 1) - subset.breadth(passed));
+        let full = growth * *thinning as f64;
+        let length = if timers.is_some() { (CHAIN_SHARE * growth).clamp(TRIES, MAX_CHAIN) } else { full };
         let (steps, mut due) = ((length + player.rng.uniform()) as usize, None);
         for step in 0..steps {
             if system.effort() > *deadline {
@@ -172,7 +177,7 @@ impl Grower<'_> {
                 *due += TRIES / length;
                 if *due >= 1.0 {
                     *due -= 1.0;
-                    for arrival in hastener.arrivals(&state.1)? {
+                    if let Some(arrival) = hastener.arrival(&state.1)? {
                         go_on(&(subset.rank(&arrival.sample), arrival.sample), arrival.weight * full / TRIES);
                     }
                 }

@@ -5,8 +5,8 @@
 //! too soon, and just short of that it fires at once. So where a run has entered a level, the values next to each edge are
 //! sampled far more often than moves would try them, and weighed accordingly.
 //!
-//! A run that leaves the level upward is put down to the timer that is nearest to its edge, if any is near. All others
-//! are left to the chain. So each is counted once, and nothing rests on the program really having timers.
+//! A run that leaves the level upward is put down to the timers that are near their edges. If none is, it is left
+//! to the chain. So each is counted once, and nothing rests on the program really having timers.
 
 use std::cmp::Ordering;
 use std::ops::ControlFlow;
@@ -16,6 +16,7 @@ use serde::{Deserialize, Serialize};
 use super::player::{Player, Sample, Step};
 use crate::settings::timers::*;
 use crate::stats::normal_quantile;
+use crate::system::chance::pick;
 use crate::system::steering::Side;
 use crate::{Fault, Site, System};
 
@@ -27,6 +28,21 @@ pub(crate) struct Timers {
     pub sources: Vec<Source>,
     /// How far from an edge its timer is sampled, and below what it is all one, as parts of the timer's range.
     pub offsets: [f64; 2],
+}
+
+impl Timers {
+    /// A timer's part in an arrival goes with how densely its offset is sampled, which keeps the weights even (the balance
+    /// heuristic of Veach and Guibas, 1995).
+    fn claim(&self, offset: f64) -> f64 {
+        offset.max(self.offsets[0]).recip()
+    }
+
+    /// Ranges of offsets that grow by one factor, from 0 to the farthest.
+    fn strata(&self) -> impl Iterator<Item = [f64; 2]> {
+        let [finest, farthest] = self.offsets;
+        let below = move |far: f64| [if far > finest { far / STRATUM } else { 0.0 }, far];
+        std::iter::successors(Some(below(farthest)), move |&[near, _]| (near > 0.0).then(|| below(near)))
+    }
 }
 
 /// So many of a site's latest draws, and the side on which they fire late.
@@ -54,9 +70,22 @@ pub(crate) struct Timer {
 /// A run that a timer has taken beyond the level.
 pub(crate) struct Arrival {
     pub sample: Sample,
-    /// Those of one state add up to an unbiased estimate of the chance that a timer takes a state beyond.
+    /// An unbiased estimate of the chance that a timer takes a state beyond.
     pub weight: f64,
     pub timer: Timer,
+    /// How far that is from its edge, as a part of its range.
+    pub offset: f64,
+}
+
+/// A timer that is near its edge.
+struct Near {
+    timer: Timer,
+    edge: f64,
+    claim: f64,
+}
+
+fn claims(near: &[Near]) -> f64 {
+    near.iter().map(|each| each.claim).sum()
 }
 
 /// A run up to a step at which it enters the level.
@@ -76,44 +105,53 @@ pub(crate) struct Hastener<'a> {
 }
 
 impl Hastener<'_> {
-    /// Brings forward each timer of one of this state's entries.
-    pub fn arrivals(&mut self, state: &Sample) -> Result<Vec<Arrival>, Fault> {
-        let (course, mut arrivals) = (self.replay(state, None)?.1, Vec::new());
+    /// Brings forward each timer of one of this state's entries. One of the runs that then go beyond stands for all.
+    pub fn arrival(&mut self, state: &Sample) -> Result<Option<Arrival>, Fault> {
+        let course = self.replay(state, None)?.1;
         let entries = self.entries(&course);
         if entries.is_empty() {
-            return Ok(arrivals);
+            return Ok(None);
         }
         let entry = Entry { sample: state, steps: entries[self.player.rng.below(entries.len())] };
+        let (mut chosen, mut weight) = (None, 0.0);
         for timer in self.candidates(&entry) {
             if self.system.effort() > self.deadline {
                 break;
             }
             let Some(edge) = self.edge(&entry, timer, 1.0)? else { continue };
-            for [near, far] in self.strata() {
+            for [near, far] in self.timers.strata() {
                 let offset = near + (far - near) * self.player.rng.uniform();
                 let (sample, course) = self.replay(state, Some((timer, edge * (1.0 - offset))))?;
                 if (self.judge)(&sample, self.system).is_gt()
-                    && let Some(&steps) = self.entries(&course).last()
-                    && steps.len() == entry.steps.len()
+                    && self.entries(&course).last().is_some_and(|steps| steps.len() == entry.steps.len())
                     && entry.begins(&sample, &course)
-                    && self.nearest(&Entry { sample: &sample, steps }, Some(timer), offset)?.is_none()
                 {
-                    arrivals.push(Arrival { sample, weight: (far - near) * entries.len() as f64, timer });
+                    weight += far - near;
+                    if self.player.rng.uniform() * weight < far - near {
+                        chosen = Some((sample, timer, offset));
+                    }
                 }
             }
         }
-        Ok(arrivals)
+        let Some((sample, timer, offset)) = chosen else { return Ok(None) };
+        let others = self.near_timers(&Entry { sample: &sample, ..entry }, Some(timer))?;
+        let claim = self.timers.claim(offset);
+        weight *= entries.len() as f64 * claim / (claim + claims(&others));
+        Ok(Some(Arrival { sample, weight, timer, offset }))
     }
 
-    /// Whether [`Self::arrivals`] stand for this state, which is beyond the level. Their weights take every value up to
+    /// Whether an [`Self::arrival`] stands for this state, which is beyond the level. Its weight takes every value up to
     /// an edge to keep the beginning and the level. For the part that does not, the state still counts itself.
     pub fn covers(&mut self, state: &Sample) -> Result<bool, Fault> {
         let course = self.replay(state, None)?.1;
         let Some(&steps) = self.entries(&course).last() else { return Ok(false) };
         let entry = Entry { sample: state, steps };
-        let Some((timer, edge)) = self.nearest(&entry, None, self.timers.offsets[1])? else {
+        let near = self.near_timers(&entry, None)?;
+        if near.is_empty() {
             return Ok(false);
-        };
+        }
+        let shares = Vec::from_iter(near.iter().map(|each| each.claim / claims(&near)));
+        let Near { timer, edge, .. } = near[pick(self.player.rng.uniform(), &shares, |_| 1.0)];
         let anywhere = edge * (1.0 - self.player.rng.uniform());
         let (sample, course) = self.replay(state, Some((timer, anywhere)))?;
         Ok((self.judge)(&sample, self.system).is_ge() && entry.begins(&sample, &course))
@@ -137,28 +175,15 @@ impl Hastener<'_> {
         timers
     }
 
-    /// Ranges of offsets that grow by one factor, from 0 to the farthest.
-    fn strata(&self) -> Vec<[f64; 2]> {
-        let [finest, farthest] = self.timers.offsets;
-        let nearer = |far: f64| if far > finest { far / STRATUM } else { 0.0 };
-        let bounds = std::iter::successors(Some(farthest), |&far| (far > 0.0).then(|| nearer(far)));
-        bounds.filter(|&far| far > 0.0).map(|far| [nearer(far), far]).collect()
-    }
-
-    /// The timer that is nearest to its edge, and that edge; if it is not `other`, and its offset is below `bound`.
-    fn nearest(
-        &mut self,
-        entry: &Entry,
-        other: Option<Timer>,
-        mut bound: f64,
-    ) -> Result<Option<(Timer, f64)>, Fault> {
-        let mut nearest = None;
-        for timer in self.candidates(entry).into_iter().filter(|&timer| Some(timer) != other) {
-            if let Some(edge) = self.edge(entry, timer, bound)? {
-                (nearest, bound) = (Some((timer, edge)), 1.0 - entry.value(timer) / edge);
+    /// Those that are near their edges, but for one that is `known` to be.
+    fn near_timers(&mut self, entry: &Entry, known: Option<Timer>) -> Result<Vec<Near>, Fault> {
+        let mut near = Vec::new();
+        for timer in self.candidates(entry).into_iter().filter(|&timer| Some(timer) != known) {
+            if let Some(edge) = self.edge(entry, timer, self.timers.offsets[1])? {
+                near.push(Near { timer, edge, claim: self.timers.claim(1.0 - entry.value(timer) / edge) });
             }
         }
-        Ok(nearest)
+        Ok(near)
     }
 
     /// The probability from the late end of a timer to its edge, if its own value lies between them and its offset is

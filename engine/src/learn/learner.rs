@@ -17,6 +17,7 @@ use crate::features::FeatureSet;
 use crate::hmm::{self, FilterKind, Hmm};
 use crate::job::{Halt, Workers};
 use crate::query::Goal;
+use crate::score::Score;
 use crate::score::learned::LearnedScore;
 use crate::settings::learner::FIRST_SIZE;
 use crate::{Recipe, Rng, derive_seed};
@@ -41,6 +42,8 @@ pub struct Exploration {
     pub witness: Recipe,
     /// The best pilot had to leap.
     pub has_leapt: bool,
+    /// A variable along which a pilot has arrived, with its sign.
+    pub measure: Option<Score>,
     runs: Vec<PilotRun>,
     attempt: u32,
 }
@@ -125,6 +128,7 @@ impl Learner {
         };
         Ok(Ok(Exploration {
             has_leapt: runs[0].has_leapt,
+            measure: runs.iter().find_map(PilotRun::measure),
             probability: typical_probability(runs.iter().map(|run| &run.genealogy)),
             profile: advice::profile(&runs, &self.goal, &self.features).filter(|_| self.long_runs.is_none()),
             witness,
@@ -133,8 +137,8 @@ impl Learner {
         }))
     }
 
-    /// Learns a score and a proposal from what exploring found, and others for the strata that those reveal.
-    pub fn learn(self, workers: &mut dyn Workers, found: Exploration) -> Result<Learned, Halt> {
+    /// Learns a first score and proposal from what exploring found.
+    pub fn train(self, workers: &mut dyn Workers, found: Exploration) -> Result<FirstScore, Halt> {
         workers.announce("learning");
         let Self { goal, baseline, long_runs, features, mut rng, effort, scale } = self;
         let blind_seed = derive_seed(rng.clone().next_u64(), 0);
@@ -149,6 +153,33 @@ impl Learner {
         let genealogies = unguided.filter(|genealogy| !genealogy.nodes.is_empty()).collect();
         let opening = Opening { leaps: Leaps::default(), genealogies, probability: found.probability };
         let first = course.train(workers, opening, found.has_leapt, effort, 0.0, &mut rng)?;
+        Ok(FirstScore { course, first, long_runs, rng, blind_seed })
+    }
+}
+
+/// The score for the runs that make no hidden draw.
+pub struct FirstScore {
+    course: Course,
+    first: Trained,
+    long_runs: Option<LongRuns>,
+    rng: Rng,
+    blind_seed: u64,
+}
+
+impl FirstScore {
+    /// A rough estimate of the answer.
+    pub fn probability(&self) -> f64 {
+        self.first.answer
+    }
+
+    /// Whether some draws have done more than it expected.
+    pub fn has_suspects(&self) -> bool {
+        !self.first.leaps.findings.suspects.is_empty()
+    }
+
+    /// Learns the strata that it reveals, and makes one estimator of all.
+    pub fn complete(self, workers: &mut dyn Workers) -> Result<Learned, Halt> {
+        let Self { course, first, long_runs, mut rng, blind_seed } = self;
         let mut strata = Strata::learn(&course, first, workers, &mut rng)?;
         let (split, least) = strata.split(long_runs.as_ref(), workers)?;
 

@@ -4,8 +4,9 @@ use super::leaps::{Coverage, Leaps, Search};
 use super::mixture::{Fitted, MixtureFit, covers};
 use super::pilot::DEEPEST;
 use super::pilot::scouts::{Draws, Hits};
-use super::pilot::subset::{SubsetPilot, SubsetRun};
+use super::pilot::subset::{SubsetPilot, SubsetRun, Suits};
 use crate::estimate::guide::Guide;
+use crate::estimate::subset::has_timers;
 use crate::estimate::{Level, Profile, Subset};
 use crate::job::{Halt, Workers};
 use crate::query::{Arithmetic, Goal, Operator};
@@ -13,6 +14,7 @@ use crate::score::Score;
 use crate::settings::probes::UNSEEN;
 use crate::settings::subset::*;
 use crate::settings::subset_pilot::{KEPT, RUNS};
+use crate::settings::timers::DISCORD;
 use crate::system::steering::Proposal;
 use crate::{Recipe, Rng};
 
@@ -25,14 +27,6 @@ pub struct PreparedSubset {
     pub has_scouted: bool,
     pub witness: Option<Recipe>,
     pub effort: u64,
-}
-
-/// About what a pilot may spend.
-#[derive(Clone, Copy)]
-pub enum Effort {
-    UpTo(u64),
-    /// Only on a program that has no events on its way, and whose plain runs differ in score.
-    IfStatic(u64),
 }
 
 /// About how many runs a pilot needs to reach a probability with this log.
@@ -51,59 +45,62 @@ pub fn guess_measure(
 ) -> Result<Option<Score>, Halt> {
     workers.announce("moving the draws");
     let combine = |left, operator, right| Arithmetic::Combine(Box::new(left), operator, Box::new(right));
-    let scaled = |term, factor| combine(term, Operator::Multiply, Arithmetic::Number(factor));
     let mut terms = Vec::new();
     for (name, sign) in variables.iter().flat_map(|name| [(name, 1.0), (name, -1.0)]) {
-        let term = scaled(Arithmetic::Variable(name.clone()), sign);
+        let term = Arithmetic::Variable(name.clone()).scaled(sign);
         let (goal, score) = (goal.clone(), Score::Expression(term.clone().into()));
         let pilot = SubsetPilot {
             goal,
             score,
             max_effort,
             depth: GUESS_DEPTH,
-            only_static: true,
+            suits: Suits::Static,
             scouts: false,
             seed,
         };
         let SubsetRun { stages, log_probability, .. } = workers.collect(&pilot, [0])?.remove(0);
         if let ([first, .., last], Some(_)) = (&stages[..], log_probability) {
             let slope = (first.log_probability - last.log_probability) / (last.score - first.score);
-            terms.push(scaled(combine(term, Operator::Subtract, Arithmetic::Number(first.score)), slope));
+            terms.push(combine(term, Operator::Subtract, Arithmetic::Number(first.score)).scaled(slope));
         }
     }
     let greatest = terms.into_iter().reduce(|left, right| combine(left, Operator::Max, right));
     Ok(greatest.map(|greatest| Score::Expression(greatest.into())))
 }
 
-/// `None` if neither the score nor a leap leads to the goal within the effort.
+/// `None` if neither the score nor a leap leads to the goal within the effort of each pilot.
 pub fn prepare_subset(
     workers: &mut dyn Workers,
     goal: &Goal,
     score: Score,
-    effort: Effort,
+    suits: Suits,
+    max_effort: u64,
     seed: u64,
 ) -> Result<Option<PreparedSubset>, Halt> {
     workers.announce("moving the draws");
     let mut rng = Rng::new(seed);
-    let (Effort::UpTo(max_effort) | Effort::IfStatic(max_effort)) = effort;
-    let only_static = matches!(effort, Effort::IfStatic(_));
     let pilot = SubsetPilot {
         goal: goal.clone(),
         score,
         max_effort,
         depth: DEEPEST,
-        only_static,
+        suits,
         scouts: true,
         seed: rng.next_u64(),
     };
     let mut runs = workers.collect(&pilot, 0..2)?;
-    if runs.iter().any(|run| run.gave_up) {
+    if runs.iter().filter(|run| run.gave_up).count() > usize::from(suits == Suits::Timers) {
         return Ok(None);
     }
     let effort: u64 = runs.iter().map(|run| run.effort).sum();
     let hits = [0, 1].map(|place| std::mem::take(&mut runs[place].hits));
     let found = |run: &SubsetRun| run.log_probability.map_or(0.0, libm::exp);
-    let best = runs.into_iter().max_by(|a, b| found(a).total_cmp(&found(b))).expect("two pilots");
+    let merit = |run: &SubsetRun| found(run) * if has_timers(&run.stages) { DISCORD } else { 1.0 };
+    let best = runs.into_iter().max_by(|a, b| merit(a).total_cmp(&merit(b))).expect("two pilots");
+
+    if suits == Suits::Timers && !has_timers(&best.stages) {
+        return Ok(None);
+    }
 
     let or_unknown = |probability: f64| if probability > 0.0 { probability.min(0.5) } else { UNKNOWN };
     let log_probability = libm::log(or_unknown(found(&best)));

@@ -84,6 +84,10 @@ impl Operator {
 }
 
 impl Arithmetic {
+    pub(crate) fn scaled(self, factor: f64) -> Self {
+        Self::Combine(Box::new(self), Operator::Multiply, Box::new(Self::Number(factor)))
+    }
+
     pub fn variables(&self) -> BTreeSet<&str> {
         let names = self.parts().into_iter().flat_map(|part| match part {
             Self::Variable(name) => BTreeSet::from([name.as_str()]),

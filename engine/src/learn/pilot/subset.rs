@@ -9,7 +9,7 @@ use super::scouts::Hits;
 use super::timers::Hastened;
 use crate::estimate::moves::Moves;
 use crate::estimate::player::{Player, Sample};
-use crate::estimate::subset::Stage;
+use crate::estimate::subset::{Stage, has_timers};
 use crate::job::Job;
 use crate::query::Goal;
 use crate::score::Score;
@@ -17,6 +17,16 @@ use crate::settings::subset_pilot::*;
 use crate::stats::Moments;
 use crate::system::steering::Side;
 use crate::{Fault, Recipe, System, derive_seed};
+
+/// The programs that a pilot is for. It gives up on others.
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub enum Suits {
+    Any,
+    /// They have no events on their way, and their plain runs differ in score.
+    Static,
+    /// Timers take their steep steps.
+    Timers,
+}
 
 /// Runs one pilot in each batch.
 #[derive(Serialize, Deserialize)]
@@ -27,8 +37,7 @@ pub(in crate::learn) struct SubsetPilot {
     pub max_effort: u64,
     /// It ends at this log of a probability.
     pub depth: f64,
-    /// It gives up unless the program is *static*: it has no events on its way, and its plain runs differ in score.
-    pub only_static: bool,
+    pub suits: Suits,
     /// It also looks for hits without the score.
     pub scouts: bool,
     pub seed: u64,
@@ -56,7 +65,7 @@ impl Job for SubsetPilot {
         let player = Player::new(&self.goal, &self.score, derive_seed(self.seed, batch), system)?;
         let mut population = Population {
             deadline: began.saturating_add(self.max_effort),
-            only_static: self.only_static,
+            suits: self.suits,
             chains: Chains { player, states: Vec::new(), level: f64::NEG_INFINITY, moves: Moves::default() },
             made: Vec::new(),
             run: SubsetRun::default(),
@@ -72,7 +81,7 @@ impl Job for SubsetPilot {
 
 struct Population {
     deadline: u64,
-    only_static: bool,
+    suits: Suits,
     /// None at first.
     chains: Chains,
     /// The kind of each move within the present level, and the peaks before and after it.
@@ -97,7 +106,7 @@ impl Population {
             if let Some(stage) = self.run.stages.last_mut() {
                 (stage.moves, stage.thinning) = (moves, thinning);
             }
-            if self.only_static
+            if self.suits == Suits::Static
                 && self.chains.states.is_empty()
                 && ahead[0].peak == ahead[ahead.len() - 1].peak
             {
@@ -186,7 +195,7 @@ impl Population {
         let (began, mut hastened) = (system.effort(), None);
         while (runs < RUNS || arrivals < FEWEST && runs < MAX_RUNS) && system.effort() < self.deadline {
             let (sample, moved) = self.step(runs, system)?;
-            if self.only_static && sample.events > STATIC_EVENTS {
+            if self.suits == Suits::Static && sample.events > STATIC_EVENTS {
                 self.run.gave_up = true;
                 return Ok((Vec::new(), runs));
             }
@@ -200,6 +209,10 @@ impl Population {
             }
             if runs == RUNS_BEFORE_TIMERS && self.chains.moves.has_recent {
                 hastened = Hastened::find(&mut self.chains, system.effort() - began, system)?;
+                if self.suits == Suits::Timers && hastened.is_none() && !has_timers(&self.run.stages) {
+                    self.run.gave_up = true;
+                    return Ok((Vec::new(), runs));
+                }
             }
             if hastened.as_ref().is_some_and(|hastened| hastened.is_confirmed_by(ahead.len(), runs)) {
                 break;

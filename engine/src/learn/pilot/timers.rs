@@ -17,8 +17,8 @@ pub(super) struct Hastened {
 }
 
 impl Hastened {
-    /// Tries the latest draws of every site. A first arrival must come within `patience`, which is an effort.
-    pub fn find(chains: &mut Chains, patience: u64, system: &mut dyn System) -> Result<Option<Self>, Fault> {
+    /// Tries the latest draws of every site. Moves have had this `effort` in the level so far.
+    pub fn find(chains: &mut Chains, effort: u64, system: &mut dyn System) -> Result<Option<Self>, Fault> {
         let (level, began) = (chains.level, system.effort());
         let sites = chains.sites(system);
         let source = |site: &String, side| Source { site: site.clone(), side, latest: LATEST };
@@ -31,22 +31,22 @@ impl Hastened {
             }
             sample.peak.total_cmp(&level)
         };
-        let (player, deadline) = (&mut chains.player, began + patience);
+        let (player, deadline) = (&mut chains.player, began + PATIENCE[0] * effort);
         let mut hastener = Hastener { timers: &all, player, judge: &mut judge, system, deadline };
         let (mut arrivals, mut tries) = (Vec::new(), 0);
         while hastener.system.effort() < hastener.deadline && worth(&arrivals) < ENOUGH_ARRIVALS {
             let state = &chains.states[hastener.player.rng.below(chains.states.len())];
-            arrivals.extend(hastener.arrivals(state)?);
+            arrivals.extend(hastener.arrival(state)?);
             tries += 1;
             if !arrivals.is_empty() {
-                hastener.deadline = began + PERSISTENCE * patience;
+                hastener.deadline = began + PATIENCE[1] * effort;
             }
         }
         if worth(&arrivals) < FEWEST_ARRIVALS {
             return Ok(None);
         }
         let probability = weight(&arrivals) / f64::from(tries);
-        let offsets = OFFSETS.map(|factor| (factor * probability).min(1.0));
+        let offsets = OFFSETS.map(|factor| (factor * mean_offset(&arrivals)).min(1.0));
         let timers = Timers { level, sources: used(all.sources, &arrivals), offsets };
         Ok(Some(Self { timers, probability, ahead: evenly(&arrivals), witness }))
     }
@@ -66,17 +66,21 @@ fn weight(arrivals: &[Arrival]) -> f64 {
     arrivals.iter().map(|arrival| arrival.weight).sum()
 }
 
+fn mean_offset(arrivals: &[Arrival]) -> f64 {
+    arrivals.iter().map(|arrival| arrival.weight * arrival.offset).sum::<f64>() / weight(arrivals)
+}
+
 /// As so many of equal weight.
 fn worth(arrivals: &[Arrival]) -> f64 {
     let squares: f64 = arrivals.iter().map(|arrival| arrival.weight.powi(2)).sum();
     weight(arrivals).powi(2) / squares.max(f64::MIN_POSITIVE)
 }
 
-/// The sources that had arrivals, with room for timers twice as old as any of those.
+/// The sources that had arrivals, with room for older timers.
 fn used(sources: Vec<Source>, arrivals: &[Arrival]) -> Vec<Source> {
     let narrowed = |(place, source)| {
         let timers = arrivals.iter().map(|arrival| arrival.timer).filter(|timer| timer.source == place);
-        Some(Source { latest: 2 * (timers.map(|timer| timer.age).max()? + 2), ..source })
+        Some(Source { latest: timers.map(|timer| timer.age).max()? * 3 / 2 + 4, ..source })
     };
     sources.into_iter().enumerate().filter_map(narrowed).collect()
 }
