@@ -245,8 +245,9 @@ pub mod subset_pilot {
     pub const FEWEST: usize = 40;
     /// The runs after which a level that few pass is stuck.
     pub const MAX_RUNS: usize = 400_000;
-    /// Timers are looked for after so many.
+    /// Timers are looked for after so many. A pilot that is only for them gives up after so many levels with none.
     pub const RUNS_BEFORE_TIMERS: usize = 3000;
+    pub const GENTLE_LEVELS: usize = 4;
     /// The part of the moves that should be accepted, and how much one move changes the log of their size.
     pub const ACCEPTED: f64 = 0.4;
     pub const ADAPTATION: f64 = 0.15;
@@ -270,6 +271,10 @@ pub mod subset_pilot {
 
 /// Draws whose effect is still to come.
 pub mod timers {
+    /// A program may have some if, of so many draws, this part show only after so many more steps.
+    pub const SAMPLED_DRAWS: u32 = 60;
+    pub const DELAYED: f64 = 0.12;
+    pub const DELAY: usize = 2;
     /// A draw is one if it can lie so far out without effect.
     pub const LATE_END: f64 = 1e-9;
     /// The offsets from an edge are sampled in ranges that grow by this factor.
@@ -289,9 +294,8 @@ pub mod timers {
     pub const MAX_CHECK: f64 = 50_000.0;
     /// The states of a chain whose timers are brought forward.
     pub const TRIES: f64 = 3.0;
-    /// For the sake of other ways, the chain makes so many moves for each that the step's rarity calls for, up to a limit.
-    pub const CHAIN_SHARE: f64 = 0.15;
-    pub const MAX_CHAIN: f64 = 600.0;
+    /// For the sake of other ways, the chain makes so many moves for each state that it stands for.
+    pub const CHAIN_SHARE: f64 = 0.1;
 }
 
 pub mod scouts {

@@ -111,6 +111,17 @@ fn a_future_that_is_drawn_ahead_of_time() {
     assert_finds("clinic.c", "F patients>=20", 1.649267e-8);
 }
 
+#[test]
+fn a_fault_tree_with_repair_on_an_event_list() {
+    assert_eq!(assert_finds("plant.c", "F blackout", 7.147214e-5)["method"], "subset");
+}
+
+/// Each has half of the answer.
+#[test]
+fn a_common_cause_beside_the_timers_of_an_event_list() {
+    assert_finds("racks.c", "F down>=4", 3.039118e-7);
+}
+
 /// A long service is a hidden draw that does much, and carries little of the answer.
 #[test]
 fn a_queue_whose_durations_are_drawn_ahead_of_time() {

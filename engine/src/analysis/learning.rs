@@ -12,8 +12,8 @@ use crate::estimate::cross_entropy::CrossEntropy;
 use crate::features::{has_measure, is_measure};
 use crate::job::{Halt, Workers};
 use crate::learn::{
-    self, ATTEMPTS, BlindSpot, Exploration, FirstScore, Glance, Learned, Learner, PreparedSubset, Suits,
-    glance, guess_measure, pilot_runs, prepare_subset,
+    self, ATTEMPTS, BlindSpot, Exploration, Glance, Learned, Learner, PreparedSubset, Suits, glance,
+    guess_measure, pilot_runs, prepare_subset,
 };
 use crate::query::Goal;
 use crate::score::Score;
@@ -29,6 +29,7 @@ impl From<Learned> for Candidate {
             score: LEARNED,
             coverage,
             has_scouted: false,
+            is_cut_short: false,
             profile: None,
             map,
             witness: None,
@@ -48,7 +49,7 @@ impl Inquiry {
         let mut learner = self.learner(question, goal, workers)?;
         for attempt in self.relearned.saturating_sub(1)..ATTEMPTS {
             if let Some(found) = self.explore(&mut learner, workers, attempt)? {
-                return self.complete(learner.train(workers, found)?, workers).map(Some);
+                return self.learn(learner, workers, found).map(Some);
             }
         }
         Ok(None)
@@ -86,35 +87,33 @@ impl Inquiry {
             if found.is_none() && self.lens.hidden_steps && workers.has_closer_look() {
                 return Err(Halt::Blind);
             }
-            let is_steep = found.as_ref().is_some_and(is_steep);
+            let brief_effort = subset_effort.min(learner.effort().max(LEAST_TRIAL));
+            if attempt == 0
+                && may_move
+                && let Some(subset) = self.by_timers(question, goal, workers, found.as_ref(), brief_effort)?
+            {
+                return Ok(Some(self.adopt_on_probation(subset)));
+            }
+            let (is_steep, rough) = (found.as_ref().is_some_and(is_steep), rough(found.as_ref()));
+            let outdoes = |subset: &mut Candidate| subset.expected() > OUTDONE * rough;
             let mut subset = None;
             if (is_lost(&found) || is_steep && has_distance(goal)) && std::mem::take(&mut may_move) {
-                let effort = if is_lost(&found) {
-                    subset_effort
-                } else {
-                    subset_effort.min(learner.effort().max(LEAST_TRIAL))
-                };
-                subset = self.subset(question, goal, workers, Score::Distance, Suits::Any, effort)?;
+                let mut prepare =
+                    |effort| self.subset(question, goal, workers, Score::Distance, Suits::Any, effort);
+                subset = if is_lost(&found) { None } else { prepare(brief_effort)? };
+                // One that no race will check must have come as far as it can.
+                if is_lost(&found)
+                    || subset.as_mut().is_some_and(|subset| outdoes(subset) && subset.is_cut_short)
+                {
+                    subset = prepare(subset_effort)?;
+                }
             }
-            let rough = found.as_ref().map_or(0.0, |found| found.probability);
-            if let Some(subset) = subset.take_if(|subset| subset.expected() > OUTDONE * rough) {
+            if let Some(subset) = subset.take_if(outdoes) {
                 let sampler = self.adopt_candidate(subset);
                 return Ok(self.unless_stuck(Ok(sampler)));
             }
             if let Some(found) = found {
-                let measure = if has_distance(goal) { Some(Score::Distance) } else { found.measure.clone() };
-                let first = learner.train(workers, found)?;
-                // Every timer is a hidden draw, and strata for them take long to learn and serve poorly.
-                if let Some(score) = measure.filter(|_| may_move && first.has_suspects()) {
-                    subset = self.subset(question, goal, workers, score, Suits::Timers, subset_effort)?;
-                }
-                let suffices = |subset: &mut Candidate| {
-                    subset.has_timers() && CONFIRMED * subset.expected() > first.probability()
-                };
-                if let Some(subset) = subset.take_if(suffices) {
-                    return Ok(Some(self.adopt_on_probation(subset)));
-                }
-                let learned = self.complete(first, workers)?;
+                let learned = self.learn(learner, workers, found)?;
                 let learned = self.with_hidden_state(learned, question, goal, workers)?;
                 let effort = subset_effort.min(learned.effort.max(LEAST_TRIAL));
                 let is_in_doubt = is_steep || learned.coverage.lacks_a_route();
@@ -142,6 +141,26 @@ impl Inquiry {
         Ok(None)
     }
 
+    /// Subset simulation, if timers take its steep steps and it finds what exploring did. To splitting, every timer is a
+    /// hidden draw, and strata for them take long to learn and serve poorly.
+    fn by_timers(
+        &self,
+        question: &Question,
+        goal: &Goal,
+        workers: &mut dyn Workers,
+        found: Option<&Exploration>,
+        effort: u64,
+    ) -> Result<Option<Candidate>, Halt> {
+        let measure = if has_distance(goal) {
+            Some(Score::Distance)
+        } else {
+            found.and_then(|found| found.measure.clone())
+        };
+        let Some(score) = measure else { return Ok(None) };
+        let subset = self.subset(question, goal, workers, score, Suits::Timers, effort)?;
+        Ok(subset.filter(|subset| DISCORD * subset.expected() > rough(found)))
+    }
+
     pub fn subset(
         &self,
         question: &Question,
@@ -154,15 +173,18 @@ impl Inquiry {
         let (seed, kind) =
             (derive_seed(Stream::Subset.seed(question), self.relearned.into()), kind_of(&score));
         let candidate =
-            |PreparedSubset { subset, profile, coverage, has_scouted, witness, effort }| Candidate {
-                sampler: Sampler::Subset(subset),
-                score: kind,
-                coverage,
-                has_scouted,
-                profile: Some(profile),
-                map: None,
-                witness,
-                effort,
+            |PreparedSubset { subset, profile, coverage, has_scouted, is_cut_short, witness, effort }| {
+                Candidate {
+                    sampler: Sampler::Subset(subset),
+                    score: kind,
+                    coverage,
+                    has_scouted,
+                    is_cut_short,
+                    profile: Some(profile),
+                    map: None,
+                    witness,
+                    effort,
+                }
             };
         Ok(prepare_subset(workers, goal, score, suits, max_effort, seed)?.map(candidate))
     }
@@ -252,8 +274,13 @@ impl Inquiry {
         Ok(learner)
     }
 
-    fn complete(&mut self, first: FirstScore, workers: &mut dyn Workers) -> Result<Learned, Halt> {
-        let learned = first.complete(workers)?;
+    fn learn(
+        &mut self,
+        learner: Learner,
+        workers: &mut dyn Workers,
+        found: Exploration,
+    ) -> Result<Learned, Halt> {
+        let learned = learner.learn(workers, found)?;
         self.least = self.least.max(learned.least);
         self.has_blind_spot = learned.blind_spot == BlindSpot::Grave;
         Ok(learned)
@@ -350,6 +377,10 @@ impl Inquiry {
         };
         split.map(|split| self.race(split, subset, workers)).transpose()
     }
+}
+
+fn rough(found: Option<&Exploration>) -> f64 {
+    found.map_or(0.0, |found| found.probability)
 }
 
 /// Whether some step may be one that clones cannot take at all.

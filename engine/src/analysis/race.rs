@@ -5,7 +5,6 @@ use std::ops::ControlFlow;
 use super::sampler::{Batch, Sampler};
 use super::target::CONTRADICTION;
 use crate::Recipe;
-use crate::estimate::subset::has_timers;
 use crate::estimate::{Profile, Split, Tally};
 use crate::job::{Halt, Workers};
 use crate::learn::{Coverage, ScoreMap};
@@ -18,6 +17,8 @@ pub(super) struct Candidate {
     pub coverage: Coverage,
     /// It has looked for hits without its score.
     pub has_scouted: bool,
+    /// Its pilots were still on their way, so it may lack a gradual route.
+    pub is_cut_short: bool,
     pub profile: Option<Profile>,
     pub map: Option<ScoreMap>,
     pub witness: Option<Recipe>,
@@ -26,10 +27,6 @@ pub(super) struct Candidate {
 }
 
 impl Candidate {
-    pub fn has_timers(&self) -> bool {
-        matches!(&self.sampler, Sampler::Subset(subset) if has_timers(&subset.stages))
-    }
-
     /// What its pilots made of the answer, or 0.
     pub fn expected(&self) -> f64 {
         self.profile.as_ref().map_or(0.0, Profile::probability)

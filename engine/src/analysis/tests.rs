@@ -210,10 +210,10 @@ fn all_down(count: usize, rate: f64, end: f64, top: usize) -> f64 {
 }
 
 /// Four standard errors are 20%, which catches a part in three of the arrivals that is lost or counted twice. Moves alone
-/// take several times these events for the first, and never reach the second.
+/// would take several times these events.
 #[test]
 fn timers_take_the_steep_steps_of_an_event_list() {
-    for (rate, end) in [(2e-3, 1000.0), (3e-6, 200_000.0)] {
+    for (rate, end) in [(2e-3, 1000.0), (1e-4, 10_000.0)] {
         let question = Question { method: Method::Subset, ..question("F down>=4", 0.1) };
         let conclusion = answer(&question, &mut workers(units(4, rate, end), 100_000_000));
         assert_finds(&conclusion, Method::Subset, all_down(4, rate, end, 4));

@@ -94,6 +94,10 @@ impl Path {
         Ok(None)
     }
 
+    pub fn ratio(&self) -> f64 {
+        self.effect.ratio
+    }
+
     /// The likelihood ratio of the draws since the last call.
     #[inline]
     pub fn take_ratio(&mut self) -> f64 {

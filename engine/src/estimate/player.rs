@@ -36,6 +36,8 @@ pub(crate) struct Sample {
     /// The likelihood ratio of its leaps, and the log of that of the mixture.
     pub ratio: f64,
     pub log_ratio: f64,
+    /// That of its leaps up to its peak.
+    pub peak_ratio: f64,
     leap: Option<Leapt>,
 }
 
@@ -175,6 +177,21 @@ impl Player {
         self.play_watched(from.origin(), Move::FRESH, scope, watch, system)
     }
 
+    /// The whole of such a run, and its steps.
+    pub fn course(
+        &mut self,
+        from: &Sample,
+        setting: Option<(u64, f64)>,
+        system: &mut dyn System,
+    ) -> Result<(Sample, Vec<Step>), Fault> {
+        let mut steps = Vec::new();
+        let watch = |step| {
+            steps.push(step);
+            ControlFlow::Continue(())
+        };
+        Ok((self.replay(from, setting, watch, system)?, steps))
+    }
+
     fn play(
         &mut self,
         origin: Origin,
@@ -197,6 +214,7 @@ impl Player {
         system.start(seed)?;
         system.steering().swap_tape(Some(Tape::new(point, centre.clone(), how, scope, self.rng.next_u64())));
         let (mut path, mut peak, mut decisive) = (self.start.clone(), f64::NEG_INFINITY, 0);
+        let mut peak_ratio = 1.0;
         let mut earlier = path.judge.monitor().clone();
         // The steps before any variable was set. Its 0 may be nearer to the goal than all that follows.
         let mut blank = self.variables.is_empty().then_some(0);
@@ -216,7 +234,7 @@ impl Player {
             let Some(outcome) = outcome else {
                 let (score, drawn) = (path.given(system), system.chance().drawn());
                 if score > peak {
-                    (peak, decisive) = (score, drawn);
+                    (peak, decisive, peak_ratio) = (score, drawn, path.ratio());
                 }
                 let Event { symbol, time, .. } = *path.judge.event();
                 if blank.is_some() && watch(Step { symbol, time, drawn, score }).is_break() {
@@ -232,7 +250,7 @@ impl Player {
                 _ => peak,
             };
             if score > peak {
-                (peak, decisive) = (score, system.chance().drawn());
+                (peak, decisive, peak_ratio) = (score, system.chance().drawn(), path.ratio());
             }
             break outcome;
         };
@@ -247,7 +265,8 @@ impl Player {
             events,
             decisive,
             outcome,
-            ratio: path.take_ratio(),
+            ratio: path.ratio(),
+            peak_ratio,
             leap: path.rarest_leap(),
         })
     }

@@ -18,11 +18,11 @@ use super::timers::{Hastener, Timers};
 use crate::job::{Job, batch_effort};
 use crate::query::{Goal, Outcome};
 use crate::score::Score;
-use crate::settings::timers::{CHAIN_SHARE, MAX_CHAIN, TRIES};
+use crate::settings::timers::{CHAIN_SHARE, TRIES};
 use crate::system::steering::Proposal;
 use crate::{Fault, System, derive_seed};
 
-/// The log of the factor by which a likelihood ratio may fall short without costing a level.
+/// See [`Subset::slack`].
 const SLACK: f64 = 0.5;
 
 /// A level, and how runs move within it.
@@ -66,9 +66,21 @@ impl Subset {
         let reached = self.stages.partition_point(|stage| stage.score <= sample.peak);
         let reached = reached + usize::from(sample.outcome == Outcome::Hit);
         let covered = self.mixture.part_of_the_way(sample.log_ratio);
-        let credit =
-            self.depth(reached) + covered * self.log_probability + (libm::log(sample.ratio) + SLACK).min(0.0);
-        (0..=reached).rfind(|&level| self.depth(level) <= credit).unwrap_or(0)
+        let (credit, loss) =
+            (self.depth(reached) + covered * self.log_probability, libm::log(sample.peak_ratio));
+        let passes = |&level: &usize| self.depth(level) <= credit + (loss + self.slack(level)).min(0.0);
+        (0..=reached).rfind(passes).unwrap_or(0)
+    }
+
+    /// The log of the factor by which a likelihood ratio may fall short without costing this level. A run that timers have
+    /// brought there would be lost to them if it did.
+    fn slack(&self, levels: usize) -> f64 {
+        match levels.checked_sub(2) {
+            Some(before) if self.stages[before].timers.is_some() => {
+                (self.depth(levels) - self.depth(levels - 1)) / 2.0
+            }
+            _ => SLACK,
+        }
     }
 
     /// The rank of the run that has just been made. A hit may become a witness.
@@ -155,7 +167,7 @@ impl Grower<'_> {
         let timers = timers.as_ref().filter(|_| subset.mixture.components.is_empty());
         let growth = libm::exp(subset.breadth(passed + 1) - subset.breadth(passed));
         let full = growth * *thinning as f64;
-        let length = if timers.is_some() { (CHAIN_SHARE * growth).clamp(TRIES, MAX_CHAIN) } else { full };
+        let length = if timers.is_some() { (CHAIN_SHARE * growth).max(TRIES) } else { full };
         let (steps, mut due) = ((length + player.rng.uniform()) as usize, None);
         for step in 0..steps {
             if system.effort() > *deadline {

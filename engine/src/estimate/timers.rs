@@ -222,14 +222,10 @@ impl Hastener<'_> {
 
     /// A whole run, in which a timer may have another value, and its steps until it goes beyond the level.
     fn replay(&mut self, from: &Sample, change: Option<(Timer, f64)>) -> Result<(Sample, Vec<Step>), Fault> {
-        let (level, mut course, mut is_beyond) = (self.timers.level, Vec::new(), false);
-        let watch = |step: Step| {
-            is_beyond |= step.score > level;
-            course.extend((!is_beyond).then(|| step.flattened(level)));
-            ControlFlow::Continue(())
-        };
-        let setting = change.map(|(timer, value)| timer.setting(from, value));
-        Ok((self.player.replay(from, setting, watch, self.system)?, course))
+        let (level, setting) = (self.timers.level, change.map(|(timer, value)| timer.setting(from, value)));
+        let (sample, steps) = self.player.course(from, setting, self.system)?;
+        let steps = steps.into_iter().take_while(|step| step.score <= level);
+        Ok((sample, steps.map(|step| step.flattened(level)).collect()))
     }
 }
 

@@ -137,8 +137,8 @@ impl Learner {
         }))
     }
 
-    /// Learns a first score and proposal from what exploring found.
-    pub fn train(self, workers: &mut dyn Workers, found: Exploration) -> Result<FirstScore, Halt> {
+    /// Learns a score and a proposal from what exploring found, and others for the strata that those reveal.
+    pub fn learn(self, workers: &mut dyn Workers, found: Exploration) -> Result<Learned, Halt> {
         workers.announce("learning");
         let Self { goal, baseline, long_runs, features, mut rng, effort, scale } = self;
         let blind_seed = derive_seed(rng.clone().next_u64(), 0);
@@ -153,33 +153,6 @@ impl Learner {
         let genealogies = unguided.filter(|genealogy| !genealogy.nodes.is_empty()).collect();
         let opening = Opening { leaps: Leaps::default(), genealogies, probability: found.probability };
         let first = course.train(workers, opening, found.has_leapt, effort, 0.0, &mut rng)?;
-        Ok(FirstScore { course, first, long_runs, rng, blind_seed })
-    }
-}
-
-/// The score for the runs that make no hidden draw.
-pub struct FirstScore {
-    course: Course,
-    first: Trained,
-    long_runs: Option<LongRuns>,
-    rng: Rng,
-    blind_seed: u64,
-}
-
-impl FirstScore {
-    /// A rough estimate of the answer.
-    pub fn probability(&self) -> f64 {
-        self.first.answer
-    }
-
-    /// Whether some draws have done more than it expected.
-    pub fn has_suspects(&self) -> bool {
-        !self.first.leaps.findings.suspects.is_empty()
-    }
-
-    /// Learns the strata that it reveals, and makes one estimator of all.
-    pub fn complete(self, workers: &mut dyn Workers) -> Result<Learned, Halt> {
-        let Self { course, first, long_runs, mut rng, blind_seed } = self;
         let mut strata = Strata::learn(&course, first, workers, &mut rng)?;
         let (split, least) = strata.split(long_runs.as_ref(), workers)?;
 

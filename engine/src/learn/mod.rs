@@ -41,7 +41,7 @@ pub use blind_spots::BlindSpot;
 pub use coincidences::coincidences;
 pub use given::split_by_score;
 pub use leaps::Coverage;
-pub use learner::{ATTEMPTS, Exploration, FirstScore, Learned, Learner, Options};
+pub use learner::{ATTEMPTS, Exploration, Learned, Learner, Options};
 pub use pilot::subset::Suits;
 pub use score_map::{ScoreMap, Span};
 pub use subset::{PreparedSubset, guess_measure, pilot_runs, prepare_subset};

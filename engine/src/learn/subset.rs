@@ -25,6 +25,8 @@ pub struct PreparedSubset {
     pub coverage: Coverage,
     /// Scouts have looked for hits without the score.
     pub has_scouted: bool,
+    /// With more effort, the levels might lead further.
+    pub is_cut_short: bool,
     pub witness: Option<Recipe>,
     pub effort: u64,
 }
@@ -93,12 +95,14 @@ pub fn prepare_subset(
         return Ok(None);
     }
     let effort: u64 = runs.iter().map(|run| run.effort).sum();
+    let is_cut_short =
+        runs.iter().all(|run| run.log_probability.is_none()) && runs.iter().any(|run| run.is_cut_short);
     let hits = [0, 1].map(|place| std::mem::take(&mut runs[place].hits));
     let found = |run: &SubsetRun| run.log_probability.map_or(0.0, libm::exp);
     let merit = |run: &SubsetRun| found(run) * if has_timers(&run.stages) { DISCORD } else { 1.0 };
     let best = runs.into_iter().max_by(|a, b| merit(a).total_cmp(&merit(b))).expect("two pilots");
 
-    if suits == Suits::Timers && !has_timers(&best.stages) {
+    if suits == Suits::Timers && !(has_timers(&best.stages) && best.log_probability.is_some()) {
         return Ok(None);
     }
 
@@ -150,6 +154,7 @@ pub fn prepare_subset(
             seed: rng.next_u64(),
         },
         has_scouted: fit.has_hits(),
+        is_cut_short,
         witness: best.witness.or(leaps.take_witness()),
         effort: effort + leaps.effort + fitting,
         coverage: Coverage { masked, ..leaps.coverage },

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::chains::Chains;
 use super::scouts::Hits;
-use super::timers::Hastened;
+use super::timers::{Hastened, draws_ahead};
 use crate::estimate::moves::Moves;
 use crate::estimate::player::{Player, Sample};
 use crate::estimate::subset::{Stage, has_timers};
@@ -51,6 +51,8 @@ pub(in crate::learn) struct SubsetRun {
     pub witness: Option<Recipe>,
     pub effort: u64,
     pub gave_up: bool,
+    /// Its effort ran out while runs were still going higher.
+    pub is_cut_short: bool,
     /// The sites and sides far into which the moves have taken the draws of the hits.
     pub tails: BTreeSet<(String, Side)>,
     pub hits: Hits,
@@ -62,7 +64,10 @@ impl Job for SubsetPilot {
 
     fn run(&self, system: &mut dyn System, batch: u64) -> Result<SubsetRun, Fault> {
         let began = system.effort();
-        let player = Player::new(&self.goal, &self.score, derive_seed(self.seed, batch), system)?;
+        let mut player = Player::new(&self.goal, &self.score, derive_seed(self.seed, batch), system)?;
+        if self.suits == Suits::Timers && !draws_ahead(&mut player, self.max_effort, system)? {
+            return Ok(SubsetRun { gave_up: true, ..SubsetRun::default() });
+        }
         let mut population = Population {
             deadline: began.saturating_add(self.max_effort),
             suits: self.suits,
@@ -106,10 +111,14 @@ impl Population {
             if let Some(stage) = self.run.stages.last_mut() {
                 (stage.moves, stage.thinning) = (moves, thinning);
             }
-            if self.suits == Suits::Static
-                && self.chains.states.is_empty()
-                && ahead[0].peak == ahead[ahead.len() - 1].peak
-            {
+            let is_unsuited = match self.suits {
+                Suits::Any => false,
+                Suits::Static => {
+                    self.chains.states.is_empty() && ahead[0].peak == ahead[ahead.len() - 1].peak
+                }
+                Suits::Timers => self.run.stages.len() >= GENTLE_LEVELS && !has_timers(&self.run.stages),
+            };
+            if is_unsuited {
                 self.run.gave_up = true;
                 return Ok(());
             }
@@ -121,21 +130,27 @@ impl Population {
                 return Ok(());
             }
             if system.effort() >= self.deadline {
+                self.run.is_cut_short = true;
                 return Ok(());
             }
             if ahead.len() < runs {
-                self.run.stages.push(Stage {
-                    score,
-                    log_probability,
-                    moves: self.chains.moves.clone(),
-                    thinning: THINNING[0],
-                    timers: None,
-                });
+                self.run.stages.push(self.stage(score, log_probability));
             }
             (self.chains.states, self.chains.level) = (ahead, score);
             self.add_moves(system);
         }
         Ok(())
+    }
+
+    /// One whose moves are still to be tuned.
+    fn stage(&self, score: f64, log_probability: f64) -> Stage {
+        Stage {
+            score,
+            log_probability,
+            moves: self.chains.moves.clone(),
+            thinning: THINNING[0],
+            timers: None,
+        }
     }
 
     /// A level is measured as well as its chains cross the `next` one often, so each kind of move gets its
@@ -209,23 +224,20 @@ impl Population {
             }
             if runs == RUNS_BEFORE_TIMERS && self.chains.moves.has_recent {
                 hastened = Hastened::find(&mut self.chains, system.effort() - began, system)?;
-                if self.suits == Suits::Timers && hastened.is_none() && !has_timers(&self.run.stages) {
-                    self.run.gave_up = true;
-                    return Ok((Vec::new(), runs));
-                }
             }
             if hastened.as_ref().is_some_and(|hastened| hastened.is_confirmed_by(ahead.len(), runs)) {
                 break;
             }
         }
-        let (Some(hastened), Some(stage)) = (hastened, self.run.stages.last_mut()) else {
+        let hastened = hastened.filter(|hastened| hastened.accounts_for(ahead.len(), runs));
+        let Some(Hastened { timers, probability, ahead, witness }) = hastened else {
             return Ok((ahead, runs));
         };
-        if !hastened.accounts_for(ahead.len(), runs) {
-            return Ok((ahead, runs));
-        }
-        let Hastened { timers, probability, ahead, witness } = hastened;
-        stage.timers = Some(timers);
+        // A level that all runs reach has had no need of a stage.
+        let stage = self.run.stages.pop().unwrap_or_else(|| self.stage(self.chains.level, 0.0));
+        self.run.stages.push(Stage { timers: Some(timers), ..stage });
+        // A climb that pays is not cut short for what it has cost.
+        self.deadline = self.deadline.saturating_add(system.effort() - began);
         self.run.witness = self.run.witness.take().or(witness);
         let runs = (ahead.len() as f64 / probability) as usize;
         Ok((ahead, runs))

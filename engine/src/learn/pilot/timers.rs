@@ -1,11 +1,30 @@
 //! Finds out whether timers take the chains of a pilot beyond their level, and which.
 
 use super::chains::Chains;
-use crate::estimate::player::Sample;
+use crate::estimate::player::{Player, Sample};
 use crate::estimate::timers::{Arrival, Hastener, Source, Timers};
+use crate::settings::subset_pilot::RUNS_BEFORE_TIMERS;
 use crate::settings::timers::*;
 use crate::system::steering::Side;
 use crate::{Fault, Recipe, System};
+
+/// Whether many draws change a run only some steps later, and a pilot could look for timers within this `effort`.
+pub(super) fn draws_ahead(player: &mut Player, effort: u64, system: &mut dyn System) -> Result<bool, Fault> {
+    let (mut delayed, mut affordable) = (0.0, effort * u64::from(SAMPLED_DRAWS) / RUNS_BEFORE_TIMERS as u64);
+    for _ in 0..SAMPLED_DRAWS {
+        let began = system.effort();
+        let run = player.fresh(system)?;
+        let Some(left) = affordable.checked_sub(system.effort() - began) else { return Ok(false) };
+        affordable = left;
+        let setting = (1 + player.rng.below(run.point.dimension().max(1)) as u64, player.rng.normal());
+        let (own, other) =
+            (player.course(&run, None, system)?.1, player.course(&run, Some(setting), system)?.1);
+        let drawn = own.partition_point(|step| step.drawn < setting.0);
+        let alike = own.iter().zip(&other).take_while(|(own, other)| own == other).count();
+        delayed += f64::from(own != other && alike >= drawn + DELAY);
+    }
+    Ok(delayed >= DELAYED * f64::from(SAMPLED_DRAWS))
+}
 
 /// What came of bringing timers forward.
 pub(super) struct Hastened {
