@@ -245,9 +245,11 @@ pub mod subset_pilot {
     pub const FEWEST: usize = 40;
     /// The runs after which a level that few pass is stuck.
     pub const MAX_RUNS: usize = 400_000;
-    /// Timers are looked for after so many. A pilot that is only for them gives up after so many levels with none.
+    /// Timers are looked for after so many. A pilot that is only for them gives up after so many levels with none, or at
+    /// one that has none and fewer arrivals than this.
     pub const RUNS_BEFORE_TIMERS: usize = 3000;
     pub const GENTLE_LEVELS: usize = 4;
+    pub const HOPELESS: usize = 3;
     /// The part of the moves that should be accepted, and how much one move changes the log of their size.
     pub const ACCEPTED: f64 = 0.4;
     pub const ADAPTATION: f64 = 0.15;
@@ -333,6 +335,8 @@ pub mod subset {
     /// followed to.
     pub const MAX_GUESSES: usize = 6;
     pub const GUESS_DEPTH: f64 = -36.0;
+    /// The most that are tried where the program has events on its way, for the sake of its timers.
+    pub const MAX_TIMED_GUESSES: usize = 3;
     /// A draw is what made a run hit if one among so many draws lies as far out with less than this chance.
     pub const OUTLIER: f64 = 1e-3;
 }

@@ -15,11 +15,11 @@ use crate::learn::{
     self, ATTEMPTS, BlindSpot, Exploration, Glance, Learned, Learner, PreparedSubset, Suits, glance,
     guess_measure, pilot_runs, prepare_subset,
 };
-use crate::query::Goal;
+use crate::query::{Arithmetic, Goal};
 use crate::score::Score;
 use crate::select::Depth;
 use crate::settings::samplers::*;
-use crate::settings::subset::MAX_GUESSES;
+use crate::settings::subset::{MAX_GUESSES, MAX_TIMED_GUESSES};
 use crate::system::lens::Lens;
 
 impl From<Learned> for Candidate {
@@ -88,13 +88,16 @@ impl Inquiry {
                 return Err(Halt::Blind);
             }
             let brief_effort = subset_effort.min(learner.effort().max(LEAST_TRIAL));
+            let rough = found.as_ref().map_or(0.0, |found| found.probability);
+            // Where clones share their future, a lucky one can put exploring far out.
             if attempt == 0
                 && may_move
-                && let Some(subset) = self.by_timers(question, goal, workers, found.as_ref(), brief_effort)?
+                && let Some(subset) = self.by_timers(question, goal, workers, brief_effort)?
+                && OUTDONE * subset.expected() > rough
             {
                 return Ok(Some(self.adopt_on_probation(subset)));
             }
-            let (is_steep, rough) = (found.as_ref().is_some_and(is_steep), rough(found.as_ref()));
+            let is_steep = found.as_ref().is_some_and(is_steep);
             let outdoes = |subset: &mut Candidate| subset.expected() > OUTDONE * rough;
             let mut subset = None;
             if (is_lost(&found) || is_steep && has_distance(goal)) && std::mem::take(&mut may_move) {
@@ -141,24 +144,22 @@ impl Inquiry {
         Ok(None)
     }
 
-    /// Subset simulation, if timers take its steep steps and it finds what exploring did. To splitting, every timer is a
-    /// hidden draw, and strata for them take long to learn and serve poorly.
+    /// Subset simulation, if timers take its steep steps. To splitting, every timer is a hidden draw, and strata for them
+    /// take long to learn and serve poorly.
     fn by_timers(
         &self,
         question: &Question,
         goal: &Goal,
         workers: &mut dyn Workers,
-        found: Option<&Exploration>,
         effort: u64,
     ) -> Result<Option<Candidate>, Halt> {
-        let measure = if has_distance(goal) {
-            Some(Score::Distance)
-        } else {
-            found.and_then(|found| found.measure.clone())
-        };
-        let Some(score) = measure else { return Ok(None) };
-        let subset = self.subset(question, goal, workers, score, Suits::Timers, effort)?;
-        Ok(subset.filter(|subset| DISCORD * subset.expected() > rough(found)))
+        let scores = if has_distance(goal) { vec![Score::Distance] } else { either_way(&measures(workers)) };
+        for score in scores {
+            if let Some(subset) = self.subset(question, goal, workers, score, Suits::Timers, effort)? {
+                return Ok(Some(subset));
+            }
+        }
+        Ok(None)
     }
 
     pub fn subset(
@@ -379,8 +380,17 @@ impl Inquiry {
     }
 }
 
-fn rough(found: Option<&Exploration>) -> f64 {
-    found.map_or(0.0, |found| found.probability)
+/// The variables that may measure progress.
+fn measures(workers: &dyn Workers) -> Vec<String> {
+    workers.facts().variables.iter().filter(|name| is_measure(name)).cloned().collect()
+}
+
+/// Each as a score, rising and then falling; but none if they are too many to try.
+fn either_way(variables: &[String]) -> Vec<Score> {
+    let score =
+        |name: &String, sign| Score::Expression(Arithmetic::Variable(name.clone()).scaled(sign).into());
+    let scores = [1.0, -1.0].into_iter().flat_map(|sign| variables.iter().map(move |name| score(name, sign)));
+    scores.filter(|_| variables.len() <= MAX_TIMED_GUESSES).collect()
 }
 
 /// Whether some step may be one that clones cannot take at all.
@@ -410,8 +420,7 @@ fn static_measure(
     if has_measure(goal) {
         return Ok(Some(Score::Distance));
     }
-    let variables: Vec<String> =
-        workers.facts().variables.iter().filter(|name| is_measure(name)).cloned().collect();
+    let variables = measures(workers);
     let (seed, lens) = (Stream::Subset.seed(question), Lens { hidden_steps: true, ..Lens::default() });
     if !(1..=MAX_GUESSES).contains(&variables.len())
         || !glance(workers, &Goal { lens, ..goal.clone() }, seed)?.sets_last

@@ -4,8 +4,7 @@ use super::pilot::coordinate::Coordinate;
 use super::pilot::{Level, PilotRun};
 use crate::estimate::{self, Profile};
 use crate::features::{Feature, FeatureSet};
-use crate::query::{Arithmetic, Goal};
-use crate::score::Score;
+use crate::query::Goal;
 
 /// What the levels of one pilot are best described by, from the least telling to the most.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
@@ -52,14 +51,6 @@ impl Terms {
 }
 
 impl PilotRun {
-    /// The variable along which it has arrived, as a score.
-    pub(super) fn measure(&self) -> Option<Score> {
-        let [Coordinate::Blend(terms)] = &self.coordinates[..] else { return None };
-        let [(Feature::Variable(name), sign)] = &terms[..] else { return None };
-        let term = Arithmetic::Variable(name.clone()).scaled(*sign);
-        (self.genealogy.probability > 0.0).then(|| Score::Expression(term.into()))
-    }
-
     fn value(&self, feature: &Feature, level: &Level) -> f64 {
         self.genealogy.value(level.node as usize, self.genealogy.column(feature))
     }

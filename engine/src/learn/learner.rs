@@ -17,7 +17,6 @@ use crate::features::FeatureSet;
 use crate::hmm::{self, FilterKind, Hmm};
 use crate::job::{Halt, Workers};
 use crate::query::Goal;
-use crate::score::Score;
 use crate::score::learned::LearnedScore;
 use crate::settings::learner::FIRST_SIZE;
 use crate::{Recipe, Rng, derive_seed};
@@ -42,8 +41,6 @@ pub struct Exploration {
     pub witness: Recipe,
     /// The best pilot had to leap.
     pub has_leapt: bool,
-    /// A variable along which a pilot has arrived, with its sign.
-    pub measure: Option<Score>,
     runs: Vec<PilotRun>,
     attempt: u32,
 }
@@ -128,7 +125,6 @@ impl Learner {
         };
         Ok(Ok(Exploration {
             has_leapt: runs[0].has_leapt,
-            measure: runs.iter().find_map(PilotRun::measure),
             probability: typical_probability(runs.iter().map(|run| &run.genealogy)),
             profile: advice::profile(&runs, &self.goal, &self.features).filter(|_| self.long_runs.is_none()),
             witness,

@@ -224,6 +224,10 @@ impl Population {
             }
             if runs == RUNS_BEFORE_TIMERS && self.chains.moves.has_recent {
                 hastened = Hastened::find(&mut self.chains, system.effort() - began, system)?;
+                if self.suits == Suits::Timers && hastened.is_none() && arrivals < HOPELESS {
+                    self.run.gave_up = true;
+                    return Ok((Vec::new(), runs));
+                }
             }
             if hastened.as_ref().is_some_and(|hastened| hastened.is_confirmed_by(ahead.len(), runs)) {
                 break;
