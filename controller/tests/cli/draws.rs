@@ -122,6 +122,17 @@ fn a_common_cause_beside_the_timers_of_an_event_list() {
     assert_finds("racks.c", "F down>=4", 3.039118e-7);
 }
 
+#[test]
+fn timers_beside_a_gradual_route_are_not_left_out_in_silence() {
+    let program = built("tests/draws/depot.c", &["-lm"]);
+    for seed in 1..=2 {
+        let options = format!("--budget 10min --rel-error 0.25 --seed {seed}");
+        let result = Sandbox::new().run(&program, "F (down>=4 | backlog>=14)").options(&options).json();
+        assert!(result["interval"][1].as_f64().unwrap() > 1.136352e-7, "{result:#}");
+        assert_eq!(warning_codes(&result), ["untrusted"]);
+    }
+}
+
 /// A long service is a hidden draw that does much, and carries little of the answer.
 #[test]
 fn a_queue_whose_durations_are_drawn_ahead_of_time() {

@@ -66,6 +66,9 @@ pub(super) struct Inquiry {
     /// The latest learned score does not see a route that may matter.
     #[serde(default)]
     pub has_blind_spot: bool,
+    /// If both timers and splitting have led to the goal, about the probability found by the one that is not used.
+    #[serde(default)]
+    pub rival_route: f64,
     /// The effort in which an earlier score met a route that it underrated. The present one may lack that route too, so
     /// it is not believed with less.
     #[serde(default)]
@@ -108,6 +111,7 @@ impl Inquiry {
             coverage: None,
             coincidences: 0.0,
             has_blind_spot: false,
+            rival_route: 0.0,
             least_effort: 0,
             witness: None,
             shard: Shard { index: 0, count: 1 },

@@ -18,6 +18,7 @@ use crate::learn::{
 use crate::query::{Arithmetic, Goal};
 use crate::score::Score;
 use crate::select::Depth;
+use crate::settings::learner::SLIGHT;
 use crate::settings::samplers::*;
 use crate::settings::subset::{MAX_GUESSES, MAX_TIMED_GUESSES};
 use crate::system::lens::Lens;
@@ -89,13 +90,16 @@ impl Inquiry {
             }
             let brief_effort = subset_effort.min(learner.effort().max(LEAST_TRIAL));
             let rough = found.as_ref().map_or(0.0, |found| found.probability);
-            // Where clones share their future, a lucky one can put exploring far out.
             if attempt == 0
                 && may_move
                 && let Some(subset) = self.by_timers(question, goal, workers, brief_effort)?
-                && OUTDONE * subset.expected() > rough
             {
-                return Ok(Some(self.adopt_on_probation(subset)));
+                if !may_be_another_route(rough, &subset, workers) {
+                    return Ok(Some(self.adopt_on_probation(subset)));
+                }
+                let is_beyond_clones =
+                    subset.profile.as_ref().is_some_and(|profile| profile.steepest_step() < STEEP);
+                self.rival_route = if is_beyond_clones { subset.expected() } else { 0.0 };
             }
             let is_steep = found.as_ref().is_some_and(is_steep);
             let outdoes = |subset: &mut Candidate| subset.expected() > OUTDONE * rough;
@@ -204,7 +208,8 @@ impl Inquiry {
         let is_confirmed = held.is_complete() && challenger.expected() < CONFIRMED * held.tally.mean();
         let [is_blind, challenger_is_blind] = [&holder, &challenger]
             .map(|candidate| candidate.coverage.lacks_a_route() || self.has_blind_spot_in(candidate));
-        if is_confirmed && held.effort < challenger.effort && !is_blind {
+        let may_differ = may_be_another_route(held.tally.mean(), &challenger, workers);
+        if is_confirmed && (held.effort < challenger.effort || may_differ) && !is_blind {
             self.least = self.least.max(held.least());
             return Ok(holder);
         }
@@ -213,6 +218,9 @@ impl Inquiry {
         self.least = self.least.max(held.least()).max(challenge.least());
         let wins = challenge.beats(&held)
             || is_blind && !challenger_is_blind && challenge.tally.mean() > held.tally.mean();
+        if wins && challenger.has_timers() {
+            self.rival_route = if may_differ { held.tally.mean() } else { 0.0 };
+        }
         Ok(if wins { challenger } else { holder })
     }
 
@@ -378,6 +386,13 @@ impl Inquiry {
         };
         split.map(|split| self.race(split, subset, workers)).transpose()
     }
+}
+
+/// Whether splitting may have found this probability on a route that the timers of a `subset` do not take. Where clones
+/// share their future, a lucky one can put it far out, so with one variable only far more counts.
+fn may_be_another_route(probability: f64, subset: &Candidate, workers: &dyn Workers) -> bool {
+    let factor = if measures(workers).len() > 1 { SLIGHT } else { OUTDONE };
+    subset.has_timers() && probability > factor * subset.expected()
 }
 
 /// The variables that may measure progress.

@@ -5,6 +5,7 @@ use std::ops::ControlFlow;
 use super::sampler::{Batch, Sampler};
 use super::target::CONTRADICTION;
 use crate::Recipe;
+use crate::estimate::subset::has_timers;
 use crate::estimate::{Profile, Split, Tally};
 use crate::job::{Halt, Workers};
 use crate::learn::{Coverage, ScoreMap};
@@ -27,6 +28,10 @@ pub(super) struct Candidate {
 }
 
 impl Candidate {
+    pub fn has_timers(&self) -> bool {
+        matches!(&self.sampler, Sampler::Subset(subset) if has_timers(&subset.stages))
+    }
+
     /// What its pilots made of the answer, or 0.
     pub fn expected(&self) -> f64 {
         self.profile.as_ref().map_or(0.0, Profile::probability)

@@ -151,6 +151,11 @@ impl Inquiry {
                 "set each quantity that leads there as a variable; if the property's is the least or greatest of several, \
                  bring those to a like scale",
             )
+        } else if self.rival_route > coincidences::SLIGHT * self.tally.mean() {
+            (
+                "both gradual steps and events that are drawn ahead of time lead to the target, and no one method follows both".to_owned(),
+                "ask about each way to the target by itself, and add up the answers",
+            )
         } else if self.pruned > 0 {
             (format!("{} splitting trees grew so large that they were cut back", self.pruned), GO_ON)
         } else if self.tally.interval(confidence)[1] < least {
