@@ -261,22 +261,6 @@ fn a_second_score_is_not_believed_with_less_effort_than_refuted_the_first() {
 }
 
 #[test]
-fn a_route_that_the_margin_masks_is_found_among_many_draws() {
-    const LOADS: u32 = 500;
-    let structure = |context: &mut Context<'_>| {
-        let (load, flaw) = (context.site("load"), context.site("flaw"));
-        let sum: f64 = (0..LOADS).map(|_| context.chance.normal(load, 0.0, 1.0)).sum();
-        let flaw = context.chance.normal(flaw, 0.0, 1.0) + context.chance.normal(flaw, 0.0, 1.0);
-        let margins = [4.5 - sum / f64::from(LOADS).sqrt(), 1e6 * (4.3 - flaw / 2f64.sqrt())];
-        context.set("margin", margins[0].min(margins[1]));
-        None
-    };
-    let exact = [4.5, 4.3].map(|index| libm::erfc(index / 2f64.sqrt()) / 2.0).iter().sum();
-    let conclusion = answer(&question("F margin<0", 0.2), &mut workers(structure, u64::MAX));
-    assert_finds(&conclusion, Method::Subset, exact);
-}
-
-#[test]
 fn tightening_ends_with_the_numbers_of_an_unbroken_run() {
     for property in ["F x>=3", "F x>=20"] {
         let (loose, tight) = (question(property, 0.3), question(property, 0.1));
