@@ -66,21 +66,17 @@ impl Subset {
         let reached = self.stages.partition_point(|stage| stage.score <= sample.peak);
         let reached = reached + usize::from(sample.outcome == Outcome::Hit);
         let covered = self.mixture.part_of_the_way(sample.log_ratio);
-        let (credit, loss) =
-            (self.depth(reached) + covered * self.log_probability, libm::log(sample.peak_ratio));
-        let passes = |&level: &usize| self.depth(level) <= credit + (loss + self.slack(level)).min(0.0);
-        (0..=reached).rfind(passes).unwrap_or(0)
+        let loss = (libm::log(sample.peak_ratio) + self.slack()).min(0.0);
+        let credit = self.depth(reached) + covered * self.log_probability + loss;
+        (0..=reached).rfind(|&level| self.depth(level) <= credit).unwrap_or(0)
     }
 
-    /// The log of the factor by which a likelihood ratio may fall short without costing this level. A run that timers have
-    /// brought there would be lost to them if it did.
-    fn slack(&self, levels: usize) -> f64 {
-        match levels.checked_sub(2) {
-            Some(before) if self.stages[before].timers.is_some() => {
-                (self.depth(levels) - self.depth(levels - 1)) / 2.0
-            }
-            _ => SLACK,
-        }
+    /// The log of the factor by which a likelihood ratio may fall short at no cost. A run that loses a level is lost to
+    /// timers, so with them it is half of the steepest step. It is the same in all levels: a run that passed a level but
+    /// not the one before could come only by moves.
+    fn slack(&self) -> f64 {
+        let timed = (1..).zip(&self.stages).filter(|(_, stage)| stage.timers.is_some());
+        timed.map(|(level, _)| (self.depth(level + 1) - self.depth(level)) / 2.0).fold(SLACK, f64::max)
     }
 
     /// The rank of the run that has just been made. A hit may become a witness.
