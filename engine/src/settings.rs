@@ -226,7 +226,7 @@ pub mod learner {
     pub const MAX_NODES: usize = 350_000;
     /// How often the score is fitted to newly found leaps.
     pub const MAX_SEARCHES: usize = 4;
-    /// New leaps with less of the answer than this are left to the proposal alone, and a stratum gets one round.
+    /// A route with less of the answer than this is neglected, or left to the proposal alone, and a stratum gets one round.
     pub const SLIGHT: f64 = 0.03;
     /// A stratum with less than this part of the others' probability is not worth a score that has settled.
     pub const MINOR: f64 = 0.1;
@@ -326,8 +326,10 @@ pub mod scouts {
 pub mod subset {
     /// With no rough answer, the tails are followed as for this one.
     pub const UNKNOWN: f64 = 1e-15;
-    /// A mixture reaches a tail if a component's mean and deviation add up to this.
+    /// A mixture reaches a tail if a component's mean and deviation add up to the first. One that covers all known hits
+    /// reaches both tails wherever its deviation is the second.
     pub const FAR: f64 = 2.5;
+    pub const WIDE: f64 = 1.2;
     /// The probes get this part of the pilots' effort, or the least.
     pub const PROBING: u64 = 2;
     pub const LEAST_PROBING: u64 = 20_000;
@@ -510,6 +512,8 @@ pub mod leaps {
     pub const MOST_LEAPS: f64 = 20.0;
     /// The part of the runs that take a rare branch of unknown worth.
     pub const EXPLORATION: f64 = 0.3;
+    /// Probes go on until each has been taken so often by runs that have all their weight.
+    pub const TAKINGS: f64 = 4.0;
     /// The part of its earlier rate that a leap keeps, and of its rates elsewhere that it has in each row.
     pub const MEMORY: f64 = 0.7;
     pub const SMOOTHING: f64 = 0.4;
@@ -598,8 +602,6 @@ pub mod coincidences {
     pub const NARROW: f64 = 1e-6;
     /// Runs that miss by these multiples of the range that hits should differ, if anything leads there.
     pub const NEAR_MISSES: [i128; 2] = [4, 256];
-    /// A lesser part of the answer is neglected.
-    pub const SLIGHT: f64 = 0.03;
 }
 
 pub mod strata {

@@ -67,6 +67,17 @@ fn a_rare_draw_behind_a_rare_branch() {
     assert_finds("bird_strike.c", "F shutdown", 1.670170e-9);
 }
 
+/// The second draw is made too seldom for its site to be met, and most of those that are made come too late to count.
+#[test]
+fn two_rare_remainders_in_a_row_beside_a_gradual_route() {
+    assert_finds("ledger.c", "F errors>=8", 7.859824e-8);
+}
+
+#[test]
+fn a_limit_state_that_many_variables_reach_by_their_spread() {
+    assert_finds("imbalance.c", "F margin<0", 6.089889e-6);
+}
+
 #[test]
 fn a_rare_setting_that_is_never_shown() {
     assert_finds("firmware.c", "F retries>=12", 4.128772e-10);

@@ -1,19 +1,17 @@
-//! Which sampler to learn, and when to learn another.
+//! Which sampler to learn.
 
 use super::inquiry::Inquiry;
 use super::prepare::Stream;
 use super::race::{Candidate, Trial};
 use super::sampler::Sampler;
-use super::steer::{LEARNED, kind_of};
-use super::target::{CONTRADICTION, HEAVY_TAIL};
 use super::{Method, Question};
 use crate::derive_seed;
 use crate::estimate::cross_entropy::CrossEntropy;
 use crate::features::{has_measure, is_measure};
 use crate::job::{Halt, Workers};
 use crate::learn::{
-    self, ATTEMPTS, BlindSpot, Exploration, Glance, Learned, Learner, PreparedSubset, Suits, glance,
-    guess_measure, pilot_runs, prepare_subset,
+    self, ATTEMPTS, BlindSpot, Exploration, Glance, Learned, Learner, Suits, glance, guess_measure,
+    pilot_runs, prepare_subset,
 };
 use crate::query::{Arithmetic, Goal};
 use crate::score::Score;
@@ -23,19 +21,18 @@ use crate::settings::samplers::*;
 use crate::settings::subset::{MAX_GUESSES, MAX_TIMED_GUESSES};
 use crate::system::lens::Lens;
 
-impl From<Learned> for Candidate {
-    fn from(Learned { split, map, coverage, effort, .. }: Learned) -> Self {
-        Self {
-            sampler: Sampler::Split(split),
-            score: LEARNED,
-            coverage,
-            has_scouted: false,
-            is_cut_short: false,
-            profile: None,
-            map,
-            witness: None,
-            effort,
-        }
+/// What subset simulation may be given.
+#[derive(Clone, Copy)]
+struct Allowance {
+    /// The effort of a plain run, and the most for a pilot.
+    run: u64,
+    full: u64,
+}
+
+impl Allowance {
+    /// For a pilot that checks what has taken this effort.
+    fn beside(self, effort: u64) -> u64 {
+        self.full.min(effort.max(LEAST_TRIAL))
     }
 }
 
@@ -64,14 +61,13 @@ impl Inquiry {
         goal: &Goal,
         workers: &mut dyn Workers,
     ) -> Result<Option<Sampler>, Halt> {
-        let Glance { events, effort: run_effort, .. } = glance(workers, goal, Stream::Subset.seed(question))?;
-        let (is_free, subset_effort) =
-            (self.method == Method::Auto, (SUBSET_RUNS * run_effort).min(MAX_SUBSET_EFFORT));
-        let mut may_move = is_free && subset_effort >= FEWEST_SUBSET_RUNS * run_effort;
-        if may_move
+        let Glance { events, effort: run, .. } = glance(workers, goal, Stream::Subset.seed(question))?;
+        let (is_free, full) = (self.method == Method::Auto, (SUBSET_RUNS * run).min(MAX_SUBSET_EFFORT));
+        let mut allowance = (is_free && full >= FEWEST_SUBSET_RUNS * run).then_some(Allowance { run, full });
+        if allowance.is_some()
             && events <= STATIC_EVENTS
-            && let Some(score) = static_measure(question, goal, workers, subset_effort)?
-            && let Some(subset) = self.subset(question, goal, workers, score, Suits::Static, subset_effort)?
+            && let Some(score) = static_measure(question, goal, workers, full)?
+            && let Some(subset) = self.subset(question, goal, workers, score, Suits::Static, full)?
         {
             return Ok(Some(self.adopt_on_probation(subset)));
         }
@@ -88,46 +84,28 @@ impl Inquiry {
             if found.is_none() && self.lens.hidden_steps && workers.has_closer_look() {
                 return Err(Halt::Blind);
             }
-            let brief_effort = subset_effort.min(learner.effort().max(LEAST_TRIAL));
             let rough = found.as_ref().map_or(0.0, |found| found.probability);
-            if attempt == 0
-                && may_move
-                && let Some(subset) = self.by_timers(question, goal, workers, brief_effort)?
+            if let Some(effort) = allowance.filter(|_| attempt == 0).map(|it| it.beside(learner.effort()))
+                && let Some(subset) = self.by_timers(question, goal, workers, rough, effort)?
             {
-                if !may_be_another_route(rough, &subset, workers) {
-                    return Ok(Some(self.adopt_on_probation(subset)));
-                }
-                let is_beyond_clones =
-                    subset.profile.as_ref().is_some_and(|profile| profile.steepest_step() < STEEP);
-                self.rival_route = if is_beyond_clones { subset.expected() } else { 0.0 };
+                return Ok(Some(self.adopt_on_probation(subset)));
             }
             let is_steep = found.as_ref().is_some_and(is_steep);
-            let outdoes = |subset: &mut Candidate| subset.expected() > OUTDONE * rough;
             let mut subset = None;
-            if (is_lost(&found) || is_steep && has_distance(goal)) && std::mem::take(&mut may_move) {
-                let mut prepare =
-                    |effort| self.subset(question, goal, workers, Score::Distance, Suits::Any, effort);
-                subset = if is_lost(&found) { None } else { prepare(brief_effort)? };
-                // One that no race will check must have come as far as it can.
-                if is_lost(&found)
-                    || subset.as_mut().is_some_and(|subset| outdoes(subset) && subset.is_cut_short)
-                {
-                    subset = prepare(subset_effort)?;
-                }
+            if let Some(allowance) = allowance.take_if(|_| is_lost(&found) || is_steep && has_distance(goal))
+            {
+                let brief = (!is_lost(&found)).then(|| allowance.beside(learner.effort()));
+                subset = self.by_moves(question, goal, workers, rough, brief, allowance.full)?;
             }
-            if let Some(subset) = subset.take_if(outdoes) {
+            if let Some(subset) = subset.take_if(|subset| outdoes(subset, rough)) {
                 let sampler = self.adopt_candidate(subset);
                 return Ok(self.unless_stuck(Ok(sampler)));
             }
             if let Some(found) = found {
                 let learned = self.learn(learner, workers, found)?;
                 let learned = self.with_hidden_state(learned, question, goal, workers)?;
-                let effort = subset_effort.min(learned.effort.max(LEAST_TRIAL));
-                let is_in_doubt = is_steep || learned.coverage.lacks_a_route();
-                let is_affordable = || pilot_runs(learned.score.start) * run_effort <= effort;
-                if may_move && (is_in_doubt || learned.hides_state && is_affordable()) {
-                    let (goal, score) = subset_score(goal, &learned);
-                    subset = self.subset(question, goal, workers, score, Suits::Any, effort)?;
+                if let Some(allowance) = allowance {
+                    subset = self.challenger(question, goal, workers, &learned, is_steep, allowance)?;
                 }
                 let best = self.race(learned.into(), subset, workers)?;
                 return Ok(Some(self.adopt_candidate(best)));
@@ -148,22 +126,69 @@ impl Inquiry {
         Ok(None)
     }
 
-    /// Subset simulation, if timers take its steep steps. To splitting, every timer is a hidden draw, and strata for them
-    /// take long to learn and serve poorly.
+    /// Subset simulation, if timers take its steep steps and exploring has found its `rough` answer by no other route. To
+    /// splitting, every timer is a hidden draw, and strata for them take long to learn and serve poorly.
     fn by_timers(
-        &self,
+        &mut self,
         question: &Question,
         goal: &Goal,
         workers: &mut dyn Workers,
+        rough: f64,
         effort: u64,
     ) -> Result<Option<Candidate>, Halt> {
         let scores = if has_distance(goal) { vec![Score::Distance] } else { either_way(&measures(workers)) };
         for score in scores {
-            if let Some(subset) = self.subset(question, goal, workers, score, Suits::Timers, effort)? {
+            let Some(subset) = self.subset(question, goal, workers, score, Suits::Timers, effort)? else {
+                continue;
+            };
+            if !may_be_another_route(rough, &subset, workers) {
                 return Ok(Some(subset));
             }
+            let is_beyond_clones =
+                subset.profile.as_ref().is_some_and(|profile| profile.steepest_step() < STEEP);
+            self.rival_route = if is_beyond_clones { subset.expected() } else { 0.0 };
+            break;
         }
         Ok(None)
+    }
+
+    /// Subset simulation by the distance. It gets the `full` effort unless a `brief` one shows enough: one that no race
+    /// will check must have come as far as it can.
+    fn by_moves(
+        &self,
+        question: &Question,
+        goal: &Goal,
+        workers: &mut dyn Workers,
+        rough: f64,
+        brief: Option<u64>,
+        full: u64,
+    ) -> Result<Option<Candidate>, Halt> {
+        let mut prepare = |effort| self.subset(question, goal, workers, Score::Distance, Suits::Any, effort);
+        match brief.map(&mut prepare).transpose()? {
+            Some(subset) if subset.as_ref().is_none_or(|it| !(it.is_cut_short && outdoes(it, rough))) => {
+                Ok(subset)
+            }
+            _ => prepare(full),
+        }
+    }
+
+    /// Subset simulation to check what has been `learned`, if that is in doubt.
+    fn challenger(
+        &self,
+        question: &Question,
+        goal: &Goal,
+        workers: &mut dyn Workers,
+        learned: &Learned,
+        is_steep: bool,
+        allowance: Allowance,
+    ) -> Result<Option<Candidate>, Halt> {
+        let effort = allowance.beside(learned.effort);
+        let is_affordable = || pilot_runs(learned.score.start) * allowance.run <= effort;
+        if !(is_steep || learned.coverage.lacks_a_route() || learned.hides_state && is_affordable()) {
+            return Ok(None);
+        }
+        let (goal, score) = subset_score(goal, learned);
+        self.subset(question, goal, workers, score, Suits::Any, effort)
     }
 
     pub fn subset(
@@ -175,27 +200,12 @@ impl Inquiry {
         suits: Suits,
         max_effort: u64,
     ) -> Result<Option<Candidate>, Halt> {
-        let (seed, kind) =
-            (derive_seed(Stream::Subset.seed(question), self.relearned.into()), kind_of(&score));
-        let candidate =
-            |PreparedSubset { subset, profile, coverage, has_scouted, is_cut_short, witness, effort }| {
-                Candidate {
-                    sampler: Sampler::Subset(subset),
-                    score: kind,
-                    coverage,
-                    has_scouted,
-                    is_cut_short,
-                    profile: Some(profile),
-                    map: None,
-                    witness,
-                    effort,
-                }
-            };
-        Ok(prepare_subset(workers, goal, score, suits, max_effort, seed)?.map(candidate))
+        let seed = derive_seed(Stream::Subset.seed(question), self.relearned.into());
+        Ok(prepare_subset(workers, goal, score, suits, max_effort, seed)?.map(Candidate::from))
     }
 
     /// The better of the two. What the other showed stays as a lower bound.
-    fn race(
+    pub fn race(
         &mut self,
         holder: Candidate,
         challenger: Option<Candidate>,
@@ -307,85 +317,11 @@ impl Inquiry {
         }
         Ok(found)
     }
+}
 
-    /// Whether the learned score has had its chance and proved poor: its trees explode, or hardly
-    /// hit, or a few of many that hit carry the sum, or they find less than is known to be there.
-    pub fn needs_relearning(&self) -> bool {
-        let Some(Sampler::Split(split)) = &self.sampler else {
-            let is_due = self.shard.count == 1 && self.probation.is_some_and(|effort| self.effort > effort);
-            return is_due && self.tally.effective_hits() < SCARCE && self.sampler.is_some();
-        };
-        let (tally, hits) = (&self.tally, self.tally.hits() as f64);
-        let lopsided = tally.variance_of_variance() > LOPSIDED && tally.effective_hits() < hits / 20.0;
-        // A tail that stays heavy under a second score is the program's own.
-        let heavy =
-            self.relearned == 0 && tally.tail_shape() > HEAVY_TAIL && tally.effective_hits() < hits / 5.0;
-        let is_low = tally.effective_hits() >= SCARCE && tally.interval(CONTRADICTION)[1] < self.least;
-        let allowed = self.shard.count == 1
-            && self.relearned < MAX_RELEARNING
-            && self.score.as_deref() == Some(LEARNED);
-        allowed
-            && (self.pruned > 0
-                || is_low
-                || self.effort > split.tree_limit() && (lopsided || heavy || hits < SCARCE))
-    }
-
-    /// Prepares another sampler, more thoroughly, and starts afresh. Cut short, it changes nothing.
-    pub fn relearn(&mut self, question: &Question, workers: &mut dyn Workers) -> Result<(), Halt> {
-        let (mut fresh, before) = (self.clone(), workers.events());
-        (fresh.relearned, fresh.probation) = (self.relearned + 1, None);
-        if let Some(candidate) = fresh.second_choice(question, workers)? {
-            let sampler = fresh.adopt_candidate(candidate);
-            fresh.adopt(sampler);
-            fresh.set_aside();
-            let had_outliers =
-                self.method == Method::Split && self.pruned == 0 && self.tally.hits() as f64 >= SCARCE;
-            fresh.least_effort = if had_outliers { self.effort } else { 0 };
-        } else {
-            fresh = Self { relearned: fresh.relearned, probation: None, least: fresh.least, ..self.clone() };
-        }
-        fresh.learning_events += workers.events() - before;
-        fresh.insight.history.clear();
-        *self = fresh;
-        Ok(())
-    }
-
-    /// Starts the tally afresh, and keeps what it showed as a lower bound.
-    pub fn set_aside(&mut self) {
-        // By Markov's inequality, even a wild unbiased estimate is seldom many times too high.
-        self.least = self.least.max(self.tally.interval(CONTRADICTION)[0]).max(self.tally.mean() / DISCORD);
-        self.learning_events += std::mem::take(&mut self.events);
-        (self.tally, self.routes) = Default::default();
-        (self.pruned, self.batches, self.effort, self.least_effort) = (0, 0, 0, 0);
-    }
-
-    /// After splitting, the better of a new score and subset simulation. After that, splitting if a short trial
-    /// of it beats all the sampling so far.
-    fn second_choice(
-        &mut self,
-        question: &Question,
-        workers: &mut dyn Workers,
-    ) -> Result<Option<Candidate>, Halt> {
-        let (goal, effort) = (self.sampled_goal(question), self.effort.clamp(LEAST_TRIAL, MAX_SUBSET_EFFORT));
-        if self.method == Method::Subset {
-            let present = Trial { tally: self.tally.clone(), effort: self.effort };
-            let Some(split) = self.learn_score(question, &goal, workers)?.map(Candidate::from) else {
-                return Ok(None);
-            };
-            let trial = Trial::of(&split.sampler, effort, workers)?;
-            self.least = self.least.max(trial.least());
-            return Ok(trial.beats(&present).then_some(split));
-        }
-        self.look_into_memory(question, &goal, workers, Depth::Predictors)?;
-        let split = self.learn_score(question, &goal, workers)?.map(Candidate::from);
-        let subset = match question.method {
-            Method::Auto => {
-                self.subset(question, &goal, workers, Score::Distance, Suits::Any, effort / TRIAL_SHARE)?
-            }
-            _ => None,
-        };
-        split.map(|split| self.race(split, subset, workers)).transpose()
-    }
+/// Whether it has found far more than this probability.
+fn outdoes(subset: &Candidate, probability: f64) -> bool {
+    subset.expected() > OUTDONE * probability
 }
 
 /// Whether splitting may have found this probability on a route that the timers of a `subset` do not take. Where clones

@@ -11,6 +11,7 @@ mod lens;
 mod prepare;
 mod question;
 mod race;
+mod relearning;
 mod sampler;
 mod steer;
 mod summary;

@@ -3,12 +3,13 @@
 use std::ops::ControlFlow;
 
 use super::sampler::{Batch, Sampler};
+use super::steer::{LEARNED, kind_of};
 use super::target::CONTRADICTION;
 use crate::Recipe;
 use crate::estimate::subset::has_timers;
 use crate::estimate::{Profile, Split, Tally};
 use crate::job::{Halt, Workers};
-use crate::learn::{Coverage, ScoreMap};
+use crate::learn::{Coverage, Learned, PreparedSubset, ScoreMap};
 use crate::settings::race::*;
 
 /// A sampler, and what to tell of it.
@@ -25,6 +26,41 @@ pub(super) struct Candidate {
     pub witness: Option<Recipe>,
     /// That of preparing it.
     pub effort: u64,
+}
+
+impl From<Learned> for Candidate {
+    fn from(Learned { split, map, coverage, effort, .. }: Learned) -> Self {
+        Self {
+            sampler: Sampler::Split(split),
+            score: LEARNED,
+            coverage,
+            has_scouted: false,
+            is_cut_short: false,
+            profile: None,
+            map,
+            witness: None,
+            effort,
+        }
+    }
+}
+
+impl From<PreparedSubset> for Candidate {
+    fn from(prepared: PreparedSubset) -> Self {
+        let PreparedSubset { subset, profile, coverage, has_scouted, is_cut_short, witness, effort } =
+            prepared;
+        let (score, sampler) = (kind_of(&subset.score), Sampler::Subset(subset));
+        Self {
+            sampler,
+            score,
+            coverage,
+            has_scouted,
+            is_cut_short,
+            profile: Some(profile),
+            map: None,
+            witness,
+            effort,
+        }
+    }
 }
 
 impl Candidate {

@@ -8,7 +8,7 @@ use crate::Warning;
 use crate::estimate::Tally;
 use crate::job::Halt;
 use crate::learn::Coverage;
-use crate::settings::coincidences;
+use crate::settings::learner::SLIGHT;
 use crate::stats::normal_quantile;
 use crate::system::context::is_context;
 
@@ -133,7 +133,7 @@ impl Inquiry {
         }
         let least = Samples::Plain.interval(&self.survey, CONTRADICTION)[0].max(self.least);
         let Coverage { unsampled, masked, .. } = self.coverage.clone().unwrap_or_default();
-        let (cause, advice) = if self.coincidences > coincidences::SLIGHT * self.tally.mean() {
+        let (cause, advice) = if self.coincidences > SLIGHT * self.tally.mean() {
             let chance = self.coincidences;
             (
                 format!("two draws that agree open a route of about {chance:.0e} that could not be sampled"),
@@ -151,7 +151,7 @@ impl Inquiry {
                 "set each quantity that leads there as a variable; if the property's is the least or greatest of several, \
                  bring those to a like scale",
             )
-        } else if self.rival_route > coincidences::SLIGHT * self.tally.mean() {
+        } else if self.rival_route > SLIGHT * self.tally.mean() {
             (
                 "both gradual steps and events that are drawn ahead of time lead to the target, and no one method follows both".to_owned(),
                 "ask about each way to the target by itself, and add up the answers",

@@ -78,13 +78,13 @@ impl Mixture {
         log_ratio.min(0.0) / self.log_ratio.min(-1.0)
     }
 
-    /// The sites and sides in which some component's runs often lie so many standard deviations out.
-    pub fn tails(&self, far: f64) -> BTreeSet<(String, Side)> {
+    /// The sites and sides in which some component's runs often lie `far` out, or which have a deviation this `wide`.
+    pub fn tails(&self, far: f64, wide: f64) -> BTreeSet<(String, Side)> {
         let sites = self.sites.iter().flat_map(|(site, count)| std::iter::repeat_n(site, *count));
         let normals = self.components.iter().flat_map(|component| sites.clone().zip(&component.normals));
         let reaches = |(site, Normal { mean, deviation }): (&String, &Normal)| {
             [(Side::Lower, deviation - mean), (Side::Upper, deviation + mean)]
-                .map(|(side, reach)| (reach >= far).then(|| (site.clone(), side)))
+                .map(|(side, reach)| (reach >= far || *deviation >= wide).then(|| (site.clone(), side)))
         };
         normals.flat_map(reaches).flatten().collect()
     }

@@ -18,6 +18,26 @@ const SPREAD: f64 = 1.0;
 /// The events of a run during which the one that settles it is scored too.
 const EARLY_EVENTS: u64 = 2;
 
+/// Where a run first had its best score.
+#[derive(Clone, Copy)]
+pub(crate) struct Peak {
+    /// Infinite for a hit.
+    pub score: f64,
+    /// The draws that led there, and the likelihood ratio of their leaps. Later ones have no part in it.
+    draws: u64,
+    pub ratio: f64,
+}
+
+impl Peak {
+    const NONE: Self = Self { score: f64::NEG_INFINITY, draws: 0, ratio: 1.0 };
+
+    fn raise(&mut self, score: f64, path: &Path, system: &dyn System) {
+        if score > self.score {
+            *self = Self { score, draws: system.chance().drawn(), ratio: path.ratio() };
+        }
+    }
+}
+
 /// A whole run, as a function of its draws.
 #[derive(Clone)]
 pub(crate) struct Sample {
@@ -26,18 +46,13 @@ pub(crate) struct Sample {
     centre: Option<Rc<Centre>>,
     /// That of the draws which are not steered.
     seed: u64,
-    /// Its best score; infinite for a hit.
-    pub peak: f64,
+    pub peak: Peak,
     /// Its events, from the first on at which a variable of the goal is set.
     pub events: u64,
-    /// The draws that led to its peak. Later ones have no part in that.
-    decisive: u64,
     pub outcome: Outcome,
     /// The likelihood ratio of its leaps, and the log of that of the mixture.
     pub ratio: f64,
     pub log_ratio: f64,
-    /// That of its leaps up to its peak.
-    pub peak_ratio: f64,
     leap: Option<Leapt>,
 }
 
@@ -52,7 +67,7 @@ impl Sample {
 
     /// How many of the draws that led to its peak are of this site, or of any.
     fn decisive_draws(&self, site: Option<Site>) -> u64 {
-        site.map_or(self.decisive, |site| self.point.draws_up_to(site, self.decisive))
+        site.map_or(self.peak.draws, |site| self.point.draws_up_to(site, self.peak.draws))
     }
 
     /// What tells its route apart. Moves take a draw into a tail without a leap.
@@ -213,8 +228,7 @@ impl Player {
     ) -> Result<Sample, Fault> {
         system.start(seed)?;
         system.steering().swap_tape(Some(Tape::new(point, centre.clone(), how, scope, self.rng.next_u64())));
-        let (mut path, mut peak, mut decisive) = (self.start.clone(), f64::NEG_INFINITY, 0);
-        let mut peak_ratio = 1.0;
+        let (mut path, mut peak) = (self.start.clone(), Peak::NONE);
         let mut earlier = path.judge.monitor().clone();
         // The steps before any variable was set. Its 0 may be nearer to the goal than all that follows.
         let mut blank = self.variables.is_empty().then_some(0);
@@ -229,13 +243,11 @@ impl Player {
             }
             let outcome = path.step(system)?;
             if blank.is_none() && self.variables.iter().any(|&variable| system.is_set(variable)) {
-                (blank, peak) = (Some(steps), f64::NEG_INFINITY);
+                (blank, peak) = (Some(steps), Peak::NONE);
             }
             let Some(outcome) = outcome else {
                 let (score, drawn) = (path.given(system), system.chance().drawn());
-                if score > peak {
-                    (peak, decisive, peak_ratio) = (score, drawn, path.ratio());
-                }
+                peak.raise(score, &path, system);
                 let Event { symbol, time, .. } = *path.judge.event();
                 if blank.is_some() && watch(Step { symbol, time, drawn, score }).is_break() {
                     break Outcome::Undecided;
@@ -247,11 +259,9 @@ impl Player {
                 Outcome::Hit => f64::INFINITY,
                 _ if may_tell && (self.must_last || event.last) => -earlier.distance(event, system.values()),
                 _ if path.follows_expression() => path.given(system),
-                _ => peak,
+                _ => peak.score,
             };
-            if score > peak {
-                (peak, decisive, peak_ratio) = (score, system.chance().drawn(), path.ratio());
-            }
+            peak.raise(score, &path, system);
             break outcome;
         };
         let point = Rc::new(system.steering().swap_tape(None).map(Tape::into_point).unwrap_or_default());
@@ -263,10 +273,8 @@ impl Player {
             seed,
             peak,
             events,
-            decisive,
             outcome,
             ratio: path.ratio(),
-            peak_ratio,
             leap: path.rarest_leap(),
         })
     }

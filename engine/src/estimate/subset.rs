@@ -63,11 +63,15 @@ pub struct Subset {
 impl Subset {
     /// How many levels a run passes. The last is the goal.
     fn rank(&self, sample: &Sample) -> usize {
-        let reached = self.stages.partition_point(|stage| stage.score <= sample.peak);
-        let reached = reached + usize::from(sample.outcome == Outcome::Hit);
-        let covered = self.mixture.part_of_the_way(sample.log_ratio);
-        let loss = (libm::log(sample.peak_ratio) + self.slack()).min(0.0);
-        let credit = self.depth(reached) + covered * self.log_probability + loss;
+        let reached = self.stages.partition_point(|stage| stage.score <= sample.peak.score);
+        let covered = self.mixture.part_of_the_way(sample.log_ratio) * self.log_probability;
+        self.demote(reached + usize::from(sample.is_hit()), covered, sample.peak.ratio)
+    }
+
+    /// The levels that are left of those `reached`, once the log of the probability that the mixture has `covered` and the
+    /// likelihood `ratio` of the leaps are taken off.
+    fn demote(&self, reached: usize, covered: f64, ratio: f64) -> usize {
+        let credit = self.depth(reached) + covered + (libm::log(ratio) + self.slack()).min(0.0);
         (0..=reached).rfind(|&level| self.depth(level) <= credit).unwrap_or(0)
     }
 
@@ -214,5 +218,45 @@ impl Job for Subset {
             grower.trees.effort = (system.effort() - began).max(grower.trees.tally.samples());
         }
         Ok(grower.trees)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::query::Formula;
+
+    /// A gentle step, and then two of 1e-3.
+    fn steep(has_timers: bool) -> Subset {
+        let stage = |probability: f64| Stage {
+            score: -probability,
+            log_probability: libm::log(probability),
+            moves: Moves::default(),
+            thinning: 1,
+            timers: has_timers.then(|| Timers {
+                level: -probability,
+                sources: Vec::new(),
+                offsets: [1e-3, 1e-2],
+            }),
+        };
+        Subset {
+            goal: Goal::new(Formula::parse("F down>=4").unwrap()),
+            score: Score::Distance,
+            stages: vec![stage(0.1), stage(1e-4)],
+            log_probability: libm::log(1e-7),
+            last_growth: libm::log(1e3),
+            proposal: Proposal::default(),
+            mixture: Mixture::default(),
+            tree_limit: None,
+            seed: 1,
+        }
+    }
+
+    #[test]
+    fn with_timers_a_mild_leap_costs_no_level_at_any_height() {
+        let ranks = |subset: &Subset, ratio| [1, 2, 3].map(|reached| subset.demote(reached, 0.0, ratio));
+        assert_eq!(ranks(&steep(true), 0.1), [1, 2, 3]);
+        assert_eq!(ranks(&steep(true), 1e-3), [0, 1, 2]);
+        assert_eq!(ranks(&steep(false), 0.1), [0, 1, 2]);
     }
 }

@@ -15,7 +15,6 @@ use serde::{Deserialize, Serialize};
 
 use super::player::{Player, Sample, Step};
 use crate::settings::timers::*;
-use crate::stats::normal_quantile;
 use crate::system::chance::pick;
 use crate::system::steering::Side;
 use crate::{Fault, Site, System};
@@ -232,8 +231,7 @@ impl Hastener<'_> {
 impl Timer {
     /// Its index in this run, and the coordinate with this probability between it and the late end.
     fn setting(self, sample: &Sample, value: f64) -> (u64, f64) {
-        let sign = if self.side == Side::Lower { 1.0 } else { -1.0 };
-        (sample.point.index(self.site, self.place), sign * normal_quantile(value.min(1.0f64.next_down())))
+        (sample.point.index(self.site, self.place), self.side.normal(value.min(1.0f64.next_down())))
     }
 }
 

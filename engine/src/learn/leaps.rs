@@ -135,7 +135,12 @@ impl Leaps {
             let split = Split::new(search.goal.clone(), search.guide.clone(), proposal, 0, 0);
             let Search { to_the_end, audit, max_effort, .. } = *search;
             let audit = audit.then(|| audited.clone());
-            let probes = Probes { split, depth, to_the_end, audit, max_effort, seed: rng.next_u64() };
+            let least_draws = self
+                .exploration(&explored)
+                .map(|(branch, rate)| (branch.site.clone(), TAKINGS / rate))
+                .collect();
+            let probes =
+                Probes { split, least_draws, depth, to_the_end, audit, max_effort, seed: rng.next_u64() };
             let earlier =
                 std::mem::replace(&mut self.findings, Findings::mean(workers.collect(&probes, 0..BATCHES)?));
             self.findings.witness = self.findings.witness.take().or(earlier.witness);
@@ -201,11 +206,16 @@ impl Leaps {
     /// The rates, with a few runs taking each of these branches, behind which there may be more draws.
     fn with_branches(&self, branches: &[Leap]) -> BTreeMap<Leap, [f64; ROWS]> {
         let mut rates = self.rates.clone();
-        for branch in branches {
-            let rate = EXPLORATION / branches.len() as f64 / self.visits(&branch.site).max(1.0);
+        for (branch, rate) in self.exploration(branches) {
             rates.entry(branch.clone()).or_default().iter_mut().for_each(|own| *own = own.max(rate));
         }
         rates
+    }
+
+    /// Each with the rate at which it is explored.
+    fn exploration<'a>(&self, branches: &'a [Leap]) -> impl Iterator<Item = (&'a Leap, f64)> {
+        let share = EXPLORATION / branches.len() as f64;
+        branches.iter().map(move |branch| (branch, share / self.visits(&branch.site).max(1.0)))
     }
 
     /// In all rows.

@@ -99,7 +99,9 @@ pub fn prepare_subset(
         runs.iter().all(|run| run.log_probability.is_none()) && runs.iter().any(|run| run.is_cut_short);
     let hits = [0, 1].map(|place| std::mem::take(&mut runs[place].hits));
     let found = |run: &SubsetRun| run.log_probability.map_or(0.0, libm::exp);
-    let merit = |run: &SubsetRun| found(run) * if has_timers(&run.stages) { DISCORD } else { 1.0 };
+    // A step whose timers a pilot has missed is slow, and its estimate may be far out.
+    let timed = |run: &SubsetRun| run.stages.iter().filter(|stage| stage.timers.is_some()).count();
+    let merit = |run: &SubsetRun| found(run) * DISCORD.powi(timed(run) as i32);
     let best = runs.into_iter().max_by(|a, b| merit(a).total_cmp(&merit(b))).expect("two pilots");
 
     if suits == Suits::Timers && !(has_timers(&best.stages) && best.log_probability.is_some()) {
@@ -119,7 +121,8 @@ pub fn prepare_subset(
     let mut leaps = if is_for_leaps {
         Leaps::default()
     } else {
-        Leaps::apart_from(&best.tails | &mixture.tails(FAR), is_complete)
+        let wide = if is_complete { WIDE } else { f64::INFINITY };
+        Leaps::apart_from(&best.tails | &mixture.tails(FAR, wide), is_complete)
     };
     let search = Search { goal, guide, to_the_end: true, audit: false, max_effort };
     let leaping = leaps.search(workers, &search, &mut rng)?;

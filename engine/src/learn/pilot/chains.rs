@@ -28,7 +28,7 @@ impl Chains {
     pub fn step(&mut self, place: usize, system: &mut dyn System) -> Result<(usize, bool), Fault> {
         let number = self.moves.choose(&mut self.player.rng);
         let next = self.player.near(&self.states[place], &self.moves, number, system)?;
-        let next = next.filter(|next| next.peak >= self.level);
+        let next = next.filter(|next| next.peak.score >= self.level);
         let accepted = next.is_some();
         let factor = libm::exp(ADAPTATION * (f64::from(accepted) - ACCEPTED));
         let size = self.moves.size(number);

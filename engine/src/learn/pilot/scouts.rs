@@ -13,8 +13,7 @@ use crate::estimate::mixture::{BoundMixture, Coordinates, Mixture, coordinates};
 use crate::estimate::player::Sample;
 use crate::settings::scouts::*;
 use crate::settings::subset_pilot::STATIC_EVENTS;
-use crate::stats::normal_quantile;
-use crate::system::steering::{Leap, Region, Side};
+use crate::system::steering::{Leap, Region};
 use crate::{Fault, System};
 
 /// The draws of a run as standard normals, by site.
@@ -51,9 +50,8 @@ impl Draws {
     /// Whether some draw lies in this band or beyond it.
     pub fn reach(&self, Leap { site, domain, region }: &Leap) -> bool {
         let Region::Band { side, .. } = *region else { return false };
-        let (sign, edge) =
-            (if side == Side::Lower { 1.0 } else { -1.0 }, normal_quantile(region.reach(*domain)));
-        self.0.get(site).is_some_and(|draws| draws.iter().any(|x| sign * x <= edge))
+        let edge = side.normal(region.reach(*domain));
+        self.0.get(site).is_some_and(|draws| draws.iter().any(|x| side.sign() * (x - edge) >= 0.0))
     }
 }
 

@@ -99,8 +99,9 @@ impl Population {
         let mut log_probability = 0.0;
         while log_probability > depth {
             let (mut ahead, runs) = self.sample(system)?;
-            ahead.sort_by(|a, b| b.peak.total_cmp(&a.peak));
-            let Some(score) = ahead.get((KEPT * runs as f64) as usize).or(ahead.last()).map(|last| last.peak)
+            ahead.sort_by(|a, b| b.peak.score.total_cmp(&a.peak.score));
+            let Some(score) =
+                ahead.get((KEPT * runs as f64) as usize).or(ahead.last()).map(|last| last.peak.score)
             else {
                 return Ok(());
             };
@@ -114,7 +115,7 @@ impl Population {
             let is_unsuited = match self.suits {
                 Suits::Any => false,
                 Suits::Static => {
-                    self.chains.states.is_empty() && ahead[0].peak == ahead[ahead.len() - 1].peak
+                    self.chains.states.is_empty() && ahead[0].peak.score == ahead[ahead.len() - 1].peak.score
                 }
                 Suits::Timers => self.run.stages.len() >= GENTLE_LEVELS && !has_timers(&self.run.stages),
             };
@@ -122,7 +123,7 @@ impl Population {
                 self.run.gave_up = true;
                 return Ok(());
             }
-            ahead.retain(|sample| sample.peak >= score);
+            ahead.retain(|sample| sample.peak.score >= score);
             log_probability += libm::log(ahead.len() as f64 / runs as f64);
             if score == f64::INFINITY {
                 (self.run.log_probability, self.run.tails) = (Some(log_probability), tails(&ahead, system));
@@ -184,8 +185,9 @@ impl Population {
     /// in falling order.
     fn thinning(&self, shares: &[f64], ahead: &[Sample], runs: usize) -> usize {
         let depth = |peak: f64| {
-            let reached = ahead.partition_point(|sample| sample.peak >= peak);
-            let reached = if ahead.last().is_some_and(|last| peak < last.peak) { runs } else { reached };
+            let reached = ahead.partition_point(|sample| sample.peak.score >= peak);
+            let reached =
+                if ahead.last().is_some_and(|last| peak < last.peak.score) { runs } else { reached };
             libm::log(runs as f64 / reached.max(1) as f64)
         };
         let (mut jumps, mut depths) = (vec![Moments::default(); shares.len()], Moments::default());
@@ -218,7 +220,7 @@ impl Population {
             if moved && sample.is_hit() {
                 self.run.witness.get_or_insert_with(|| system.recipe());
             }
-            if self.chains.states.is_empty() || sample.peak > self.chains.level {
+            if self.chains.states.is_empty() || sample.peak.score > self.chains.level {
                 arrivals += usize::from(moved);
                 ahead.push(sample);
             }
@@ -253,9 +255,9 @@ impl Population {
             return Ok((self.chains.player.fresh(system)?, true));
         }
         let place = turn % self.chains.states.len();
-        let before = self.chains.states[place].peak;
+        let before = self.chains.states[place].peak.score;
         let (kind, accepted) = self.chains.step(place, system)?;
-        self.made.push((kind, [before, self.chains.states[place].peak]));
+        self.made.push((kind, [before, self.chains.states[place].peak.score]));
         Ok((self.chains.states[place].clone(), accepted))
     }
 }

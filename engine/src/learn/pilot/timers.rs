@@ -3,6 +3,7 @@
 use super::chains::Chains;
 use crate::estimate::player::{Player, Sample};
 use crate::estimate::timers::{Arrival, Hastener, Source, Timers};
+use crate::learn::clusters::effective;
 use crate::settings::subset_pilot::RUNS_BEFORE_TIMERS;
 use crate::settings::timers::*;
 use crate::system::steering::Side;
@@ -48,7 +49,7 @@ impl Hastened {
             if sample.is_hit() {
                 witness.get_or_insert_with(|| system.recipe());
             }
-            sample.peak.total_cmp(&level)
+            sample.peak.score.total_cmp(&level)
         };
         let (player, deadline) = (&mut chains.player, began + PATIENCE[0] * effort);
         let mut hastener = Hastener { timers: &all, player, judge: &mut judge, system, deadline };
@@ -89,10 +90,8 @@ fn mean_offset(arrivals: &[Arrival]) -> f64 {
     arrivals.iter().map(|arrival| arrival.weight * arrival.offset).sum::<f64>() / weight(arrivals)
 }
 
-/// As so many of equal weight.
 fn worth(arrivals: &[Arrival]) -> f64 {
-    let squares: f64 = arrivals.iter().map(|arrival| arrival.weight.powi(2)).sum();
-    weight(arrivals).powi(2) / squares.max(f64::MIN_POSITIVE)
+    if arrivals.is_empty() { 0.0 } else { effective(arrivals.iter().map(|arrival| arrival.weight)) }
 }
 
 /// The sources that had arrivals, with room for older timers.

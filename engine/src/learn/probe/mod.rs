@@ -28,6 +28,8 @@ use crate::{Fault, Recipe, Rng, System, derive_seed};
 #[derive(Serialize, Deserialize)]
 pub(super) struct Probes {
     pub split: Split,
+    /// Trees are grown until the draws of these sites weigh so much.
+    pub least_draws: BTreeMap<String, f64>,
     /// How deep the tails are followed.
     pub depth: u32,
     /// A forced run is judged by its outcome, instead of by the guide at its next event.
@@ -121,12 +123,16 @@ impl Probes {
     ) -> Result<Vec<Cell>, Fault> {
         let (mut collector, root) = (Collector::new(self.samples(), seed), splitter.root.clone());
         let wanted = if self.to_the_end { 0 } else { HITS };
+        let sites = &mut system.names().sites;
+        let least_draws =
+            Vec::from_iter(self.least_draws.iter().map(|(name, &least)| (sites.intern(name), least)));
         loop {
             splitter.grow(&root, 0.0, self.max_effort, system, &mut collector)?;
             let trees = &splitter.trees;
             let enough = trees.tally.hits() >= wanted
                 && trees.tally.samples() >= ROOTS
-                && trees.effort >= LEAST_EFFORT;
+                && trees.effort >= LEAST_EFFORT
+                && least_draws.iter().all(|&(site, least)| collector.weight_of(site) >= least);
             if enough || trees.effort >= self.max_effort {
                 system.steering().swap_trail(None);
                 return Ok(collector.cells(trees.tally.samples()));

@@ -81,6 +81,15 @@ impl Regions {
             self.find_slivers(forcing, &grid, depth)?;
         }
         let is_branch = |consequence: &Consequence| is_discrete && !ordinary.contains(&consequence.signature);
+        // The end of a range has remainders too, and is no branch of its own for that.
+        let mut of_residues = BTreeSet::new();
+        for &region in &self.found {
+            let consequence = forcing.weigh(region.value_at(domain, rng.uniform(), rng.next_u64()))?;
+            survey.chances.push((region, consequence.chance));
+            survey.branches.extend(is_branch(&consequence).then_some(region));
+            survey.extremes.extend(is_branch(&consequence).then_some(region));
+            of_residues.extend(matches!(region, Region::Residues { .. }).then_some(consequence.signature));
+        }
         for side in Side::BOTH {
             let bands: Vec<_> = Region::bands(domain, side, depth).collect();
             let consequences = self.scan(forcing, &bands, rng)?;
@@ -89,7 +98,7 @@ impl Regions {
                 consequences.iter().position(|consequence| consequence.signature == deepest.signature);
             survey.branches.extend(
                 first
-                    .filter(|_| is_branch(deepest))
+                    .filter(|_| is_branch(deepest) && !of_residues.contains(&deepest.signature))
                     .into_iter()
                     .flat_map(|first| bands[first..].iter().take(2)),
             );
@@ -97,12 +106,6 @@ impl Regions {
             survey
                 .chances
                 .extend(bands.into_iter().zip(consequences.iter().map(|consequence| consequence.chance)));
-        }
-        for &region in &self.found {
-            let consequence = forcing.weigh(region.value_at(domain, rng.uniform(), rng.next_u64()))?;
-            survey.chances.push((region, consequence.chance));
-            survey.branches.extend(is_branch(&consequence).then_some(region));
-            survey.extremes.extend(is_branch(&consequence).then_some(region));
         }
         for &(value, width) in &self.unexplained {
             survey.riddle += forcing.force(value)?.chance * width as f64 / SHORTEST_UNKNOWN_PERIOD;

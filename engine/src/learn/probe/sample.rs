@@ -7,7 +7,7 @@ use crate::estimate::path::{Fork, Path};
 use crate::estimate::splitter::Observer;
 use crate::settings::probes::LOOKS_PER_FORK;
 use crate::system::chance::ForcedDraws;
-use crate::system::steering::{Domain, Draw, Leap, ROWS};
+use crate::system::steering::{AFTER_LEAP, Domain, Draw, Leap, ROWS};
 use crate::{Fault, Rng, Site, System};
 
 /// One draw of one run.
@@ -34,6 +34,22 @@ pub(super) struct Cell {
     pub flow: f64,
     /// In no order.
     pub samples: Vec<Sample>,
+    /// After a leap, states of every score and weight are in one row, and a few of them may carry all its flow. So as
+    /// many again are picked by their weight.
+    heavy: Vec<Sample>,
+}
+
+impl Cell {
+    /// Makes half of the samples heavy ones, and weighs each by its chance of being picked in either way.
+    fn blend(&mut self) {
+        if self.heavy.is_empty() {
+            return;
+        }
+        let mean = self.weight / self.draws;
+        let pairs = self.heavy.drain(..).zip(std::mem::take(&mut self.samples));
+        self.samples = pairs.flat_map(|(heavy, any)| [heavy, any]).collect();
+        self.samples.iter_mut().for_each(|sample| sample.weight /= (1.0 + sample.weight / mean) / 2.0);
+    }
 }
 
 pub(super) struct Collector {
@@ -66,12 +82,18 @@ impl Collector {
         }
     }
 
+    /// That of a site's draws so far.
+    pub fn weight_of(&self, site: Site) -> f64 {
+        self.cells.iter().filter(|cell| cell.site == site).map(|cell| cell.weight).sum()
+    }
+
     /// After so many trees. Their order owes nothing to this worker's numbers for the sites.
     pub fn cells(mut self, trees: u64) -> Vec<Cell> {
         for cell in &mut self.cells {
             (cell.draws, cell.flow) = (cell.draws / trees as f64, cell.flow / trees as f64);
             cell.weight /= trees as f64;
             (1..cell.samples.len()).for_each(|last| cell.samples.swap(last, self.rng.below(last + 1)));
+            cell.blend();
         }
         self.cells.sort_by_key(|cell| cell.row);
         self.cells
@@ -92,6 +114,7 @@ impl Collector {
                     weight: 0.0,
                     flow: 0.0,
                     samples: Vec::new(),
+                    heavy: Vec::new(),
                 });
                 self.cells.len()
             });
@@ -126,28 +149,28 @@ impl Observer for Collector {
             let (cell, weight) = (&mut self.cells[place], self.weight * draw.ratio);
             (cell.draws, cell.flow) = (cell.draws + 1.0, cell.flow + weight * self.chance);
             cell.weight += weight;
-            let slot = if cell.samples.len() < self.samples {
-                cell.samples.len()
-            } else {
-                self.rng.below(cell.draws as usize)
-            };
-            if slot < self.samples {
+            let mut sample = || {
                 let named = |&(site, domain, region, row)| {
                     (Leap { site: system.names().sites.name(site).to_owned(), domain, region }, row)
                 };
-                let sample = Sample {
+                Sample {
                     leaps: leaps.iter().map(named).collect(),
                     fork: self.fork.clone().expect("a look comes before every stride"),
                     forced: system.chance().forced().clone(),
                     index: draw.index,
                     weight,
                     chance: self.chance,
-                };
-                if slot == cell.samples.len() {
-                    cell.samples.push(sample)
-                } else {
-                    cell.samples[slot] = sample
                 }
+            };
+            if cell.samples.len() < self.samples {
+                cell.samples.push(sample());
+            } else if let Some(slot) = cell.samples.get_mut(self.rng.below(cell.draws as usize)) {
+                *slot = sample();
+            }
+            if cell.row == AFTER_LEAP && weight > 0.0 {
+                cell.heavy.resize_with(self.samples / 2, &mut sample);
+                let taken = cell.heavy.iter_mut().filter(|_| self.rng.uniform() * cell.weight < weight);
+                taken.for_each(|slot| *slot = sample());
             }
             leaps.extend(draw.region.map(|region| (draw.site, draw.domain, region, draw.row)));
         }
