@@ -277,6 +277,8 @@ pub mod timers {
     pub const SAMPLED_DRAWS: u32 = 60;
     pub const DELAYED: f64 = 0.12;
     pub const DELAY: usize = 2;
+    /// So many clones show whether a step is foregone.
+    pub const CLONES: u32 = 24;
     /// A draw is one if it can lie so far out without effect.
     pub const LATE_END: f64 = 1e-9;
     /// The offsets from an edge are sampled in ranges that grow by this factor.
@@ -415,6 +417,8 @@ pub mod samplers {
     pub const STATIC_EVENTS: u64 = 2;
     /// Where splitting has no chance or is stuck, a pilot of subset simulation gets the effort of so many runs.
     pub const SUBSET_RUNS: u64 = 200_000;
+    /// A run in its levels takes at least this, however little a plain one does.
+    pub const LEAST_RUN_EFFORT: u64 = 50;
     pub const MAX_SUBSET_EFFORT: u64 = 30_000_000;
     /// It is not worth starting with fewer.
     pub const FEWEST_SUBSET_RUNS: u64 = 2000;

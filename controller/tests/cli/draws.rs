@@ -73,6 +73,12 @@ fn two_rare_remainders_in_a_row_beside_a_gradual_route() {
     assert_finds("ledger.c", "F errors>=8", 7.859824e-8);
 }
 
+/// Most runs have no event at all, and clones of the others share their future.
+#[test]
+fn a_common_cause_on_a_quiet_event_list() {
+    assert_finds("trips.c", "F tripped>=3", 1.850440e-7);
+}
+
 #[test]
 fn a_limit_state_that_many_variables_reach_by_their_spread() {
     assert_finds("imbalance.c", "F margin<0", 6.089889e-6);

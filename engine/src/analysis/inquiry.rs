@@ -66,7 +66,7 @@ pub(super) struct Inquiry {
     /// The latest learned score does not see a route that may matter.
     #[serde(default)]
     pub has_blind_spot: bool,
-    /// If both timers and splitting have led to the goal, about the probability found by the one that is not used.
+    /// About the probability of a route that only another sampler follows, or none to its end.
     #[serde(default)]
     pub rival_route: f64,
     /// The effort in which an earlier score met a route that it underrated. The present one may lack that route too, so

@@ -62,12 +62,14 @@ impl Inquiry {
         workers: &mut dyn Workers,
     ) -> Result<Option<Sampler>, Halt> {
         let Glance { events, effort: run, .. } = glance(workers, goal, Stream::Subset.seed(question))?;
-        let (is_free, full) = (self.method == Method::Auto, (SUBSET_RUNS * run).min(MAX_SUBSET_EFFORT));
+        let effort = |run: u64| (SUBSET_RUNS * run).min(MAX_SUBSET_EFFORT);
+        let (is_free, full) = (self.method == Method::Auto, effort(run.max(LEAST_RUN_EFFORT)));
         let mut allowance = (is_free && full >= FEWEST_SUBSET_RUNS * run).then_some(Allowance { run, full });
         if allowance.is_some()
             && events <= STATIC_EVENTS
-            && let Some(score) = static_measure(question, goal, workers, full)?
-            && let Some(subset) = self.subset(question, goal, workers, score, Suits::Static, full)?
+            && let Some(score) = static_measure(question, goal, workers, effort(run))?
+            && let Some(subset) = self.subset(question, goal, workers, score, Suits::Static, effort(run))?
+            && subset.unfinished == 0.0
         {
             return Ok(Some(self.adopt_on_probation(subset)));
         }
@@ -97,7 +99,9 @@ impl Inquiry {
                 let brief = (!is_lost(&found)).then(|| allowance.beside(learner.effort()));
                 subset = self.by_moves(question, goal, workers, rough, brief, allowance.full)?;
             }
-            if let Some(subset) = subset.take_if(|subset| outdoes(subset, rough)) {
+            if let Some(subset) = subset.take_if(|subset| {
+                outdoes(subset, rough) || subset.has_timers() && !may_be_another_route(rough, subset, workers)
+            }) {
                 let sampler = self.adopt_candidate(subset);
                 return Ok(self.unless_stuck(Ok(sampler)));
             }
@@ -153,7 +157,7 @@ impl Inquiry {
     }
 
     /// Subset simulation by the distance. It gets the `full` effort unless a `brief` one shows enough: one that no race
-    /// will check must have come as far as it can.
+    /// will check must have come as far as it can, and so must one on a route that splitting cannot take.
     fn by_moves(
         &self,
         question: &Question,
@@ -164,10 +168,10 @@ impl Inquiry {
         full: u64,
     ) -> Result<Option<Candidate>, Halt> {
         let mut prepare = |effort| self.subset(question, goal, workers, Score::Distance, Suits::Any, effort);
+        let needs_more =
+            |it: &Candidate| it.is_cut_short && outdoes(it, rough) || it.unfinished > SLIGHT * rough;
         match brief.map(&mut prepare).transpose()? {
-            Some(subset) if subset.as_ref().is_none_or(|it| !(it.is_cut_short && outdoes(it, rough))) => {
-                Ok(subset)
-            }
+            Some(subset) if !subset.as_ref().is_some_and(needs_more) => Ok(subset),
             _ => prepare(full),
         }
     }
@@ -218,6 +222,12 @@ impl Inquiry {
         let is_confirmed = held.is_complete() && challenger.expected() < CONFIRMED * held.tally.mean();
         let [is_blind, challenger_is_blind] = [&holder, &challenger]
             .map(|candidate| candidate.coverage.lacks_a_route() || self.has_blind_spot_in(candidate));
+        // Without strata, splitting knows nothing of what is drawn ahead.
+        let is_outpaced = challenger.has_foregone_step && !holder.has_strata();
+        if is_outpaced {
+            self.rival_route = self.rival_route.max(challenger.unfinished);
+        }
+        let is_blind = is_blind || is_outpaced && !challenger.has_timers();
         let may_differ = may_be_another_route(held.tally.mean(), &challenger, workers);
         if is_confirmed && (held.effort < challenger.effort || may_differ) && !is_blind {
             self.least = self.least.max(held.least());
@@ -268,6 +278,7 @@ impl Inquiry {
 
     pub fn adopt_candidate(&mut self, mut candidate: Candidate) -> Sampler {
         candidate.coverage.masked |= self.has_blind_spot_in(&candidate);
+        self.rival_route = self.rival_route.max(candidate.unfinished);
         let Candidate { sampler, score, coverage, profile, map, witness, .. } = candidate;
         (self.score, self.coverage, self.insight.landscape) = (Some(score.to_owned()), Some(coverage), map);
         self.insight.profile = profile.or(self.insight.profile.take());

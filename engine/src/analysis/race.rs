@@ -21,6 +21,8 @@ pub(super) struct Candidate {
     pub has_scouted: bool,
     /// Its pilots were still on their way, so it may lack a gradual route.
     pub is_cut_short: bool,
+    pub has_foregone_step: bool,
+    pub unfinished: f64,
     pub profile: Option<Profile>,
     pub map: Option<ScoreMap>,
     pub witness: Option<Recipe>,
@@ -36,6 +38,8 @@ impl From<Learned> for Candidate {
             coverage,
             has_scouted: false,
             is_cut_short: false,
+            has_foregone_step: false,
+            unfinished: 0.0,
             profile: None,
             map,
             witness: None,
@@ -46,8 +50,17 @@ impl From<Learned> for Candidate {
 
 impl From<PreparedSubset> for Candidate {
     fn from(prepared: PreparedSubset) -> Self {
-        let PreparedSubset { subset, profile, coverage, has_scouted, is_cut_short, witness, effort } =
-            prepared;
+        let PreparedSubset {
+            subset,
+            profile,
+            coverage,
+            has_scouted,
+            is_cut_short,
+            has_foregone_step,
+            unfinished,
+            witness,
+            effort,
+        } = prepared;
         let (score, sampler) = (kind_of(&subset.score), Sampler::Subset(subset));
         Self {
             sampler,
@@ -55,6 +68,8 @@ impl From<PreparedSubset> for Candidate {
             coverage,
             has_scouted,
             is_cut_short,
+            has_foregone_step,
+            unfinished,
             profile: Some(profile),
             map: None,
             witness,
@@ -66,6 +81,10 @@ impl From<PreparedSubset> for Candidate {
 impl Candidate {
     pub fn has_timers(&self) -> bool {
         matches!(&self.sampler, Sampler::Subset(subset) if has_timers(&subset.stages))
+    }
+
+    pub fn has_strata(&self) -> bool {
+        matches!(&self.sampler, Sampler::Split(split) if !split.strata.is_empty())
     }
 
     /// What its pilots made of the answer, or 0.

@@ -153,7 +153,7 @@ impl Inquiry {
             )
         } else if self.rival_route > SLIGHT * self.tally.mean() {
             (
-                "both gradual steps and events that are drawn ahead of time lead to the target, and no one method follows both".to_owned(),
+                "events that are drawn ahead of time lead toward the target beside another route, and no one method has followed both".to_owned(),
                 "ask about each way to the target by itself, and add up the answers",
             )
         } else if self.pruned > 0 {

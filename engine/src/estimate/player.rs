@@ -207,6 +207,11 @@ impl Player {
         Ok((self.replay(from, setting, watch, system)?, steps))
     }
 
+    /// What a clone of this run would do that was made after so many draws.
+    pub fn branch(&mut self, from: &Sample, drawn: u64, system: &mut dyn System) -> Result<Sample, Fault> {
+        self.play(from.origin(), Move::FRESH, Scope::After(drawn), system)
+    }
+
     fn play(
         &mut self,
         origin: Origin,

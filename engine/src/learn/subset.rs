@@ -27,6 +27,10 @@ pub struct PreparedSubset {
     pub has_scouted: bool,
     /// With more effort, the levels might lead further.
     pub is_cut_short: bool,
+    /// The levels have a steep step that is settled before it begins, as in an event list.
+    pub has_foregone_step: bool,
+    /// If they then stop short of the goal, about the most that the route could add.
+    pub unfinished: f64,
     pub witness: Option<Recipe>,
     pub effort: u64,
 }
@@ -95,8 +99,10 @@ pub fn prepare_subset(
         return Ok(None);
     }
     let effort: u64 = runs.iter().map(|run| run.effort).sum();
-    let is_cut_short =
-        runs.iter().all(|run| run.log_probability.is_none()) && runs.iter().any(|run| run.is_cut_short);
+    let stop_short = runs.iter().all(|run| run.log_probability.is_none());
+    let is_cut_short = stop_short && runs.iter().any(|run| run.is_cut_short);
+    let has_foregone_step = runs.iter().any(|run| run.has_foregone_step);
+    let unfinished = if stop_short && has_foregone_step { runs[0].beyond.min(runs[1].beyond) } else { 0.0 };
     let hits = [0, 1].map(|place| std::mem::take(&mut runs[place].hits));
     let found = |run: &SubsetRun| run.log_probability.map_or(0.0, libm::exp);
     // A step whose timers a pilot has missed is slow, and its estimate may be far out.
@@ -158,6 +164,8 @@ pub fn prepare_subset(
         },
         has_scouted: fit.has_hits(),
         is_cut_short,
+        has_foregone_step,
+        unfinished,
         witness: best.witness.or(leaps.take_witness()),
         effort: effort + leaps.effort + fitting,
         coverage: Coverage { masked, ..leaps.coverage },

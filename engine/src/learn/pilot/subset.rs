@@ -6,13 +6,14 @@ use serde::{Deserialize, Serialize};
 
 use super::chains::Chains;
 use super::scouts::Hits;
-use super::timers::{Hastened, draws_ahead};
+use super::timers::{Hastened, draws_ahead, is_foregone};
 use crate::estimate::moves::Moves;
 use crate::estimate::player::{Player, Sample};
 use crate::estimate::subset::{Stage, has_timers};
 use crate::job::Job;
 use crate::query::Goal;
 use crate::score::Score;
+use crate::settings::samplers;
 use crate::settings::subset_pilot::*;
 use crate::stats::Moments;
 use crate::system::steering::Side;
@@ -53,6 +54,9 @@ pub(in crate::learn) struct SubsetRun {
     pub gave_up: bool,
     /// Its effort ran out while runs were still going higher.
     pub is_cut_short: bool,
+    /// Whether it has taken a steep step that splitting cannot; and about the most that lies beyond its last.
+    pub has_foregone_step: bool,
+    pub beyond: f64,
     /// The sites and sides far into which the moves have taken the draws of the hits.
     pub tails: BTreeSet<(String, Side)>,
     pub hits: Hits,
@@ -76,6 +80,10 @@ impl Job for SubsetPilot {
             run: SubsetRun::default(),
         };
         population.ascend(self.depth, system)?;
+        // Leaps alone would finish the climb, and leave out whatever happens between the events.
+        let is_stuck = population.run.log_probability.is_none();
+        population.run.gave_up |=
+            self.suits == Suits::Static && is_stuck && population.has_events_on_the_way();
         if self.scouts && !population.run.gave_up && !population.run.stages.is_empty() {
             let halfway = population.run.stages[population.run.stages.len() / 2].score;
             population.run.hits = Hits::scout(&mut population.chains, halfway, system)?;
@@ -99,6 +107,7 @@ impl Population {
         let mut log_probability = 0.0;
         while log_probability > depth {
             let (mut ahead, runs) = self.sample(system)?;
+            self.run.beyond = libm::exp(log_probability) * (ahead.len() + 1) as f64 / (runs + 1) as f64;
             ahead.sort_by(|a, b| b.peak.score.total_cmp(&a.peak.score));
             let Some(score) =
                 ahead.get((KEPT * runs as f64) as usize).or(ahead.last()).map(|last| last.peak.score)
@@ -206,6 +215,11 @@ impl Population {
         self.chains.moves.has_recent |= self.chains.states.iter().any(|chain| chain.events > STATIC_EVENTS);
     }
 
+    /// An event list may have very few.
+    fn has_events_on_the_way(&self) -> bool {
+        self.chains.states.iter().any(|chain| chain.events > samplers::STATIC_EVENTS)
+    }
+
     /// Samples the present level. Returns the runs that lie above it, and the number of all.
     fn sample(&mut self, system: &mut dyn System) -> Result<(Vec<Sample>, usize), Fault> {
         let (mut ahead, mut runs, mut arrivals) = (Vec::new(), 0, 0);
@@ -224,7 +238,7 @@ impl Population {
                 arrivals += usize::from(moved);
                 ahead.push(sample);
             }
-            if runs == RUNS_BEFORE_TIMERS && self.chains.moves.has_recent {
+            if runs == RUNS_BEFORE_TIMERS && self.suits != Suits::Static && self.has_events_on_the_way() {
                 hastened = Hastened::find(&mut self.chains, system.effort() - began, system)?;
                 if self.suits == Suits::Timers && hastened.is_none() && arrivals < HOPELESS {
                     self.run.gave_up = true;
@@ -236,6 +250,9 @@ impl Population {
             }
         }
         let hastened = hastened.filter(|hastened| hastened.accounts_for(ahead.len(), runs));
+        let is_steep = !ahead.is_empty() && (ahead.len() as f64) < STEEP * runs as f64;
+        self.run.has_foregone_step |=
+            hastened.is_some() || is_steep && is_foregone(&mut self.chains, &ahead, system)?;
         let Some(Hastened { timers, probability, ahead, witness }) = hastened else {
             return Ok((ahead, runs));
         };

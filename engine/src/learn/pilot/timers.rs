@@ -27,6 +27,25 @@ pub(super) fn draws_ahead(player: &mut Player, effort: u64, system: &mut dyn Sys
     Ok(delayed >= DELAYED * f64::from(SAMPLED_DRAWS))
 }
 
+/// Whether the runs `ahead` of the chains were bound to leave their level when they entered it. Splitting cannot take
+/// such a step any more often than plain runs do.
+pub(super) fn is_foregone(
+    chains: &mut Chains,
+    ahead: &[Sample],
+    system: &mut dyn System,
+) -> Result<bool, Fault> {
+    let (Chains { player, level, .. }, mut alike) = (chains, 0);
+    for _ in 0..CLONES {
+        let run = &ahead[player.rng.below(ahead.len())];
+        let mut steps = player.course(run, None, system)?.1;
+        steps.truncate(steps.iter().take_while(|step| step.score <= *level).count());
+        if let Some(entry) = steps.iter().rev().take_while(|step| step.score == *level).last() {
+            alike += u32::from(player.branch(run, entry.drawn, system)?.peak.score > *level);
+        }
+    }
+    Ok(2 * alike > CLONES)
+}
+
 /// What came of bringing timers forward.
 pub(super) struct Hastened {
     pub timers: Timers,

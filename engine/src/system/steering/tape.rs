@@ -150,6 +150,8 @@ pub enum Scope {
     Site(Site),
     /// The run's first draw has index 1.
     Draw(u64),
+    /// All draws after that one.
+    After(u64),
     /// That draw alone, to this coordinate.
     Set(u64, f64),
 }
@@ -192,6 +194,7 @@ impl Tape {
             Scope::None => true,
             Scope::All => false,
             Scope::Site(only) => only != site,
+            Scope::After(last) => index <= last,
             Scope::Draw(only) | Scope::Set(only, _) => only != index,
         };
         if to.0.len() <= site.index() {
