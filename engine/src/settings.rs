@@ -273,12 +273,14 @@ pub mod subset_pilot {
 
 /// Draws whose effect is still to come.
 pub mod timers {
-    /// A program may have some if, of so many draws, this part show only after so many more steps.
-    pub const SAMPLED_DRAWS: u32 = 60;
-    pub const DELAYED: f64 = 0.12;
-    pub const DELAY: usize = 2;
-    /// So many clones show whether a step is foregone.
-    pub const CLONES: u32 = 24;
+    /// A program may have some if, of so many draws, this part show only in a later step.
+    pub const SAMPLED_DRAWS: u32 = 120;
+    pub const DELAYED: f64 = 0.1;
+    /// A step is foregone if this part of the clones take it, and at most half as large a part of all runs. So many are
+    /// tried, of which so many must have stopped in the level.
+    pub const FOREGONE: f64 = 0.8;
+    pub const CLONES: u32 = 32;
+    pub const FEWEST_CLONES: f64 = 4.0;
     /// A draw is one if it can lie so far out without effect.
     pub const LATE_END: f64 = 1e-9;
     /// The offsets from an edge are sampled in ranges that grow by this factor.
@@ -444,6 +446,8 @@ pub mod samplers {
 
 /// The trials of two samplers.
 pub mod race {
+    /// A trial lacks a route if a pilot makes it this many times as likely as all that are like it.
+    pub const OVERLOOKED: f64 = 10.0;
     /// A trial ends early once it is worth so many hits.
     pub const ENOUGH_HITS: f64 = 50.0;
     /// A trial that is worth fewer can show that another is too low, but no more.

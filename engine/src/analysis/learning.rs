@@ -10,8 +10,8 @@ use crate::estimate::cross_entropy::CrossEntropy;
 use crate::features::{has_measure, is_measure};
 use crate::job::{Halt, Workers};
 use crate::learn::{
-    self, ATTEMPTS, BlindSpot, Exploration, Glance, Learned, Learner, Suits, glance, guess_measure,
-    pilot_runs, prepare_subset,
+    self, ATTEMPTS, BlindSpot, Exploration, Glance, Learned, Learner, Suits, draws_ahead, glance,
+    guess_measure, pilot_runs, prepare_subset,
 };
 use crate::query::{Arithmetic, Goal};
 use crate::score::Score;
@@ -69,7 +69,7 @@ impl Inquiry {
             && events <= STATIC_EVENTS
             && let Some(score) = static_measure(question, goal, workers, effort(run))?
             && let Some(subset) = self.subset(question, goal, workers, score, Suits::Static, effort(run))?
-            && subset.unfinished == 0.0
+            && subset.foregone.unfinished() == 0.0
         {
             return Ok(Some(self.adopt_on_probation(subset)));
         }
@@ -87,17 +87,20 @@ impl Inquiry {
                 return Err(Halt::Blind);
             }
             let rough = found.as_ref().map_or(0.0, |found| found.probability);
-            if let Some(effort) = allowance.filter(|_| attempt == 0).map(|it| it.beside(learner.effort()))
-                && let Some(subset) = self.by_timers(question, goal, workers, rough, effort)?
+            let mut timers_effort = allowance.filter(|_| attempt == 0).map(|it| it.beside(learner.effort()));
+            if let Some(effort) = timers_effort
+                && may_have_timers(question, goal, workers, effort)?
             {
-                return Ok(Some(self.adopt_on_probation(subset)));
+                if let Some(subset) = self.by_timers(question, goal, workers, rough, effort)? {
+                    return Ok(Some(self.adopt_on_probation(subset)));
+                }
+                timers_effort = None;
             }
             let is_steep = found.as_ref().is_some_and(is_steep);
             let mut subset = None;
             if let Some(allowance) = allowance.take_if(|_| is_lost(&found) || is_steep && has_distance(goal))
             {
-                let brief = (!is_lost(&found)).then(|| allowance.beside(learner.effort()));
-                subset = self.by_moves(question, goal, workers, rough, brief, allowance.full)?;
+                subset = self.by_moves(question, goal, workers, &found, allowance, learner.effort())?;
             }
             if let Some(subset) = subset.take_if(|subset| {
                 outdoes(subset, rough) || subset.has_timers() && !may_be_another_route(rough, subset, workers)
@@ -107,6 +110,12 @@ impl Inquiry {
             }
             if let Some(found) = found {
                 let learned = self.learn(learner, workers, found)?;
+                // Timers that seldom matter show only now.
+                if let Some(effort) = timers_effort.filter(|_| is_steep && learned.hides_state)
+                    && let Some(subset) = self.by_timers(question, goal, workers, rough, effort)?
+                {
+                    return Ok(Some(self.adopt_on_probation(subset)));
+                }
                 let learned = self.with_hidden_state(learned, question, goal, workers)?;
                 if let Some(allowance) = allowance {
                     subset = self.challenger(question, goal, workers, &learned, is_steep, allowance)?;
@@ -140,40 +149,42 @@ impl Inquiry {
         rough: f64,
         effort: u64,
     ) -> Result<Option<Candidate>, Halt> {
-        let scores = if has_distance(goal) { vec![Score::Distance] } else { either_way(&measures(workers)) };
-        for score in scores {
+        for score in timed_scores(goal, workers) {
             let Some(subset) = self.subset(question, goal, workers, score, Suits::Timers, effort)? else {
                 continue;
             };
             if !may_be_another_route(rough, &subset, workers) {
                 return Ok(Some(subset));
             }
-            let is_beyond_clones =
-                subset.profile.as_ref().is_some_and(|profile| profile.steepest_step() < STEEP);
-            self.rival_route = if is_beyond_clones { subset.expected() } else { 0.0 };
+            self.rival_route = if subset.has_a_steep_step() { subset.expected() } else { 0.0 };
             break;
         }
         Ok(None)
     }
 
-    /// Subset simulation by the distance. It gets the `full` effort unless a `brief` one shows enough: one that no race
-    /// will check must have come as far as it can, and so must one on a route that splitting cannot take.
+    /// Subset simulation by the distance, beside what exploring has `found` with this `effort`. One that no race will check
+    /// must have come as far as it can, and so must one on a route that exploring could only leap over.
     fn by_moves(
         &self,
         question: &Question,
         goal: &Goal,
         workers: &mut dyn Workers,
-        rough: f64,
-        brief: Option<u64>,
-        full: u64,
+        found: &Option<Exploration>,
+        allowance: Allowance,
+        effort: u64,
     ) -> Result<Option<Candidate>, Halt> {
         let mut prepare = |effort| self.subset(question, goal, workers, Score::Distance, Suits::Any, effort);
-        let needs_more =
-            |it: &Candidate| it.is_cut_short && outdoes(it, rough) || it.unfinished > SLIGHT * rough;
-        match brief.map(&mut prepare).transpose()? {
-            Some(subset) if !subset.as_ref().is_some_and(needs_more) => Ok(subset),
-            _ => prepare(full),
+        if let Some(Exploration { probability, has_leapt, .. }) = found.as_ref().filter(|_| !is_lost(found)) {
+            let needs_more = |subset: &Candidate| {
+                subset.is_cut_short && outdoes(subset, *probability)
+                    || *has_leapt && subset.foregone.unfinished() > SLIGHT * probability
+            };
+            let brief = prepare(allowance.beside(effort))?;
+            if !brief.as_ref().is_some_and(needs_more) {
+                return Ok(brief);
+            }
         }
+        prepare(allowance.full)
     }
 
     /// Subset simulation to check what has been `learned`, if that is in doubt.
@@ -218,16 +229,21 @@ impl Inquiry {
         let Some(challenger) = challenger else { return Ok(holder) };
         let effort = ((holder.effort + challenger.effort) / TRIAL_SHARE).max(LEAST_TRIAL);
         let held = Trial::of(&holder.sampler, effort, workers)?;
+        // Without strata, splitting knows nothing of what is drawn ahead, and no trial is long enough to show that.
+        let foregone = challenger.foregone;
+        let is_too_steep = holder.sampler.leaps() && challenger.has_a_steep_step();
+        if !holder.has_strata()
+            && foregone.probability > SLIGHT * held.tally.mean()
+            && (is_too_steep || held.overlooks(foregone.probability))
+        {
+            (self.least, self.rival_route) =
+                (self.least.max(held.least()), self.rival_route.max(foregone.unfinished()));
+            return Ok(if foregone.stops_short { holder } else { challenger });
+        }
         // A challenger that expects no more than a sound holder has found can only win by being quicker.
         let is_confirmed = held.is_complete() && challenger.expected() < CONFIRMED * held.tally.mean();
         let [is_blind, challenger_is_blind] = [&holder, &challenger]
             .map(|candidate| candidate.coverage.lacks_a_route() || self.has_blind_spot_in(candidate));
-        // Without strata, splitting knows nothing of what is drawn ahead.
-        let is_outpaced = challenger.has_foregone_step && !holder.has_strata();
-        if is_outpaced {
-            self.rival_route = self.rival_route.max(challenger.unfinished);
-        }
-        let is_blind = is_blind || is_outpaced && !challenger.has_timers();
         let may_differ = may_be_another_route(held.tally.mean(), &challenger, workers);
         if is_confirmed && (held.effort < challenger.effort || may_differ) && !is_blind {
             self.least = self.least.max(held.least());
@@ -278,7 +294,7 @@ impl Inquiry {
 
     pub fn adopt_candidate(&mut self, mut candidate: Candidate) -> Sampler {
         candidate.coverage.masked |= self.has_blind_spot_in(&candidate);
-        self.rival_route = self.rival_route.max(candidate.unfinished);
+        self.rival_route = self.rival_route.max(candidate.foregone.unfinished());
         let Candidate { sampler, score, coverage, profile, map, witness, .. } = candidate;
         (self.score, self.coverage, self.insight.landscape) = (Some(score.to_owned()), Some(coverage), map);
         self.insight.profile = profile.or(self.insight.profile.take());
@@ -347,12 +363,26 @@ fn measures(workers: &dyn Workers) -> Vec<String> {
     workers.facts().variables.iter().filter(|name| is_measure(name)).cloned().collect()
 }
 
-/// Each as a score, rising and then falling; but none if they are too many to try.
-fn either_way(variables: &[String]) -> Vec<Score> {
+/// The distance, or else each variable as a score, rising and then falling; but none if they are too many to try.
+fn timed_scores(goal: &Goal, workers: &dyn Workers) -> Vec<Score> {
+    if has_distance(goal) {
+        return vec![Score::Distance];
+    }
+    let variables = &measures(workers);
     let score =
         |name: &String, sign| Score::Expression(Arithmetic::Variable(name.clone()).scaled(sign).into());
     let scores = [1.0, -1.0].into_iter().flat_map(|sign| variables.iter().map(move |name| score(name, sign)));
     scores.filter(|_| variables.len() <= MAX_TIMED_GUESSES).collect()
+}
+
+fn may_have_timers(
+    question: &Question,
+    goal: &Goal,
+    workers: &mut dyn Workers,
+    effort: u64,
+) -> Result<bool, Halt> {
+    let score = timed_scores(goal, workers).into_iter().next();
+    score.map_or(Ok(false), |score| draws_ahead(workers, goal, &score, effort, Stream::Subset.seed(question)))
 }
 
 /// Whether some step may be one that clones cannot take at all.

@@ -7,10 +7,11 @@ use super::steer::{LEARNED, kind_of};
 use super::target::CONTRADICTION;
 use crate::Recipe;
 use crate::estimate::subset::has_timers;
-use crate::estimate::{Profile, Split, Tally};
+use crate::estimate::{Profile, RouteWeights, Split, Tally};
 use crate::job::{Halt, Workers};
-use crate::learn::{Coverage, Learned, PreparedSubset, ScoreMap};
+use crate::learn::{Coverage, Foregone, Learned, PreparedSubset, ScoreMap};
 use crate::settings::race::*;
+use crate::settings::samplers::STEEP;
 
 /// A sampler, and what to tell of it.
 pub(super) struct Candidate {
@@ -21,8 +22,7 @@ pub(super) struct Candidate {
     pub has_scouted: bool,
     /// Its pilots were still on their way, so it may lack a gradual route.
     pub is_cut_short: bool,
-    pub has_foregone_step: bool,
-    pub unfinished: f64,
+    pub foregone: Foregone,
     pub profile: Option<Profile>,
     pub map: Option<ScoreMap>,
     pub witness: Option<Recipe>,
@@ -38,8 +38,7 @@ impl From<Learned> for Candidate {
             coverage,
             has_scouted: false,
             is_cut_short: false,
-            has_foregone_step: false,
-            unfinished: 0.0,
+            foregone: Foregone::default(),
             profile: None,
             map,
             witness: None,
@@ -56,8 +55,7 @@ impl From<PreparedSubset> for Candidate {
             coverage,
             has_scouted,
             is_cut_short,
-            has_foregone_step,
-            unfinished,
+            foregone,
             witness,
             effort,
         } = prepared;
@@ -68,8 +66,7 @@ impl From<PreparedSubset> for Candidate {
             coverage,
             has_scouted,
             is_cut_short,
-            has_foregone_step,
-            unfinished,
+            foregone,
             profile: Some(profile),
             map: None,
             witness,
@@ -81,6 +78,10 @@ impl From<PreparedSubset> for Candidate {
 impl Candidate {
     pub fn has_timers(&self) -> bool {
         matches!(&self.sampler, Sampler::Subset(subset) if has_timers(&subset.stages))
+    }
+
+    pub fn has_a_steep_step(&self) -> bool {
+        self.profile.as_ref().is_some_and(|profile| profile.steepest_step() < STEEP)
     }
 
     pub fn has_strata(&self) -> bool {
@@ -97,6 +98,7 @@ impl Candidate {
 #[derive(Default)]
 pub(super) struct Trial {
     pub tally: Tally,
+    pub routes: RouteWeights,
     pub effort: u64,
 }
 
@@ -110,6 +112,7 @@ impl Trial {
         workers.run(&sampler, Split::TRIAL_BATCHES, |(batch, _)| {
             let Batch::Trees(trees) = batch else { return ControlFlow::Break(()) };
             trial.tally.merge(&trees.tally);
+            trial.routes.merge(&trees.routes);
             trial.effort += trees.effort;
             let is_over = trial.effort >= effort || trial.tally.effective_hits() >= ENOUGH_HITS;
             if is_over { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
@@ -119,6 +122,12 @@ impl Trial {
 
     pub fn is_complete(&self) -> bool {
         self.tally.effective_hits() >= ENOUGH_HITS
+    }
+
+    /// Whether it lacks a route without leaps that has this probability.
+    pub fn overlooks(&self, probability: f64) -> bool {
+        let ordinary = self.routes.ordinary() / self.tally.samples().max(1) as f64;
+        probability > OVERLOOKED * ordinary
     }
 
     fn is_sound(&self) -> bool {

@@ -73,7 +73,8 @@ impl Inquiry {
     ) -> Result<Option<Candidate>, Halt> {
         let (goal, effort) = (self.sampled_goal(question), self.effort.clamp(LEAST_TRIAL, MAX_SUBSET_EFFORT));
         if self.method == Method::Subset {
-            let present = Trial { tally: self.tally.clone(), effort: self.effort };
+            let present =
+                Trial { tally: self.tally.clone(), routes: self.routes.clone(), effort: self.effort };
             let Some(split) = self.learn_score(question, &goal, workers)?.map(Candidate::from) else {
                 return Ok(None);
             };

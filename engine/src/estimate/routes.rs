@@ -86,6 +86,11 @@ impl RouteWeights {
         self.0.iter().flat_map(|(site, kinds)| kinds.iter().map(move |(kind, sums)| (&**site, &**kind, sums)))
     }
 
+    /// The weight that has hit without a rare draw.
+    pub fn ordinary(&self) -> f64 {
+        self.all().filter(|(site, ..)| site.is_empty()).map(|(.., sums)| sums.weight).sum()
+    }
+
     pub fn merge(&mut self, other: &Self) {
         for (site, kind, more) in other.all() {
             let sums = self.sums(site, kind);

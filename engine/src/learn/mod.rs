@@ -44,7 +44,7 @@ pub use leaps::Coverage;
 pub use learner::{ATTEMPTS, Exploration, Learned, Learner, Options};
 pub use pilot::subset::Suits;
 pub use score_map::{ScoreMap, Span};
-pub use subset::{PreparedSubset, guess_measure, pilot_runs, prepare_subset};
+pub use subset::{Foregone, PreparedSubset, draws_ahead, guess_measure, pilot_runs, prepare_subset};
 
 use crate::job::wire::Kind;
 
@@ -54,6 +54,7 @@ pub(crate) const JOBS: &[Kind] = &[
     Kind::of::<pilot::Pilots>(),
     Kind::of::<pilot::guided::GuidedPilot>(),
     Kind::of::<pilot::subset::SubsetPilot>(),
+    Kind::of::<pilot::timers::DrawsAhead>(),
     Kind::of::<mixture::MixtureFit>(),
     Kind::of::<probe::Probes>(),
     Kind::of::<conjunctions::Conjunctions>(),

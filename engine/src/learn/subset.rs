@@ -5,6 +5,7 @@ use super::mixture::{Fitted, MixtureFit, covers};
 use super::pilot::DEEPEST;
 use super::pilot::scouts::{Draws, Hits};
 use super::pilot::subset::{SubsetPilot, SubsetRun, Suits};
+use super::pilot::timers::DrawsAhead;
 use crate::estimate::guide::Guide;
 use crate::estimate::subset::has_timers;
 use crate::estimate::{Level, Profile, Subset};
@@ -18,6 +19,31 @@ use crate::settings::timers::DISCORD;
 use crate::system::steering::Proposal;
 use crate::{Recipe, Rng};
 
+/// A route without leaps on which some step is settled before it begins, as in an event list.
+#[derive(Clone, Copy, Default)]
+pub struct Foregone {
+    /// 0 if there is none. If the levels stop short of the goal, it is about the most that could lie beyond.
+    pub probability: f64,
+    pub stops_short: bool,
+}
+
+impl Foregone {
+    fn of(runs: &[SubsetRun]) -> Self {
+        let stops_short = runs.iter().all(|run| run.log_probability.is_none());
+        let probability = match stops_short {
+            _ if runs.iter().all(|run| !run.has_foregone_step) => 0.0,
+            true => runs.iter().map(|run| run.beyond).fold(1.0, f64::min),
+            false => runs.iter().map(|run| run.ordinary).fold(0.0, f64::max),
+        };
+        Self { probability, stops_short }
+    }
+
+    /// The probability that even subset simulation may leave out.
+    pub fn unfinished(self) -> f64 {
+        if self.stops_short { self.probability } else { 0.0 }
+    }
+}
+
 /// The estimator, and what was seen on the way to it.
 pub struct PreparedSubset {
     pub subset: Subset,
@@ -27,10 +53,7 @@ pub struct PreparedSubset {
     pub has_scouted: bool,
     /// With more effort, the levels might lead further.
     pub is_cut_short: bool,
-    /// The levels have a steep step that is settled before it begins, as in an event list.
-    pub has_foregone_step: bool,
-    /// If they then stop short of the goal, about the most that the route could add.
-    pub unfinished: f64,
+    pub foregone: Foregone,
     pub witness: Option<Recipe>,
     pub effort: u64,
 }
@@ -74,6 +97,17 @@ pub fn guess_measure(
     Ok(greatest.map(|greatest| Score::Expression(greatest.into())))
 }
 
+/// Whether many draws change a run only in a later step, and a pilot could look for timers within this `effort`.
+pub fn draws_ahead(
+    workers: &mut dyn Workers,
+    goal: &Goal,
+    score: &Score,
+    effort: u64,
+    seed: u64,
+) -> Result<bool, Halt> {
+    Ok(workers.collect(&DrawsAhead { goal: goal.clone(), score: score.clone(), effort, seed }, [0])?[0])
+}
+
 /// `None` if neither the score nor a leap leads to the goal within the effort of each pilot.
 pub fn prepare_subset(
     workers: &mut dyn Workers,
@@ -99,10 +133,8 @@ pub fn prepare_subset(
         return Ok(None);
     }
     let effort: u64 = runs.iter().map(|run| run.effort).sum();
-    let stop_short = runs.iter().all(|run| run.log_probability.is_none());
-    let is_cut_short = stop_short && runs.iter().any(|run| run.is_cut_short);
-    let has_foregone_step = runs.iter().any(|run| run.has_foregone_step);
-    let unfinished = if stop_short && has_foregone_step { runs[0].beyond.min(runs[1].beyond) } else { 0.0 };
+    let foregone = Foregone::of(&runs);
+    let is_cut_short = foregone.stops_short && runs.iter().any(|run| run.is_cut_short);
     let hits = [0, 1].map(|place| std::mem::take(&mut runs[place].hits));
     let found = |run: &SubsetRun| run.log_probability.map_or(0.0, libm::exp);
     // A step whose timers a pilot has missed is slow, and its estimate may be far out.
@@ -164,8 +196,7 @@ pub fn prepare_subset(
         },
         has_scouted: fit.has_hits(),
         is_cut_short,
-        has_foregone_step,
-        unfinished,
+        foregone,
         witness: best.witness.or(leaps.take_witness()),
         effort: effort + leaps.effort + fitting,
         coverage: Coverage { masked, ..leaps.coverage },

@@ -4,7 +4,7 @@ use std::rc::Rc;
 use super::*;
 use crate::job::Local;
 use crate::system::machine::{Context, Machine};
-use crate::{Rng, Symbol};
+use crate::{Rng, Symbol, derive_seed};
 
 fn check(
     property: &str,
@@ -43,6 +43,30 @@ fn a_generator_seeded_once_has_identical_clones_even_after_a_header() {
         toss(context, number)
     });
     assert_eq!(variety, Ok(Variety::IdenticalClones));
+}
+
+#[test]
+fn a_future_that_is_drawn_ahead_is_no_seed_and_a_seed_of_many_words_is() {
+    for count in [6, 100] {
+        let mut times: Option<Vec<f64>> = None;
+        let ahead = check("F edge", move |context| {
+            let times = times.get_or_insert_with(|| (0..count).map(|_| context.uniform()).collect());
+            times.sort_by(|a, b| b.total_cmp(a));
+            *context.time = times.pop()?;
+            context.emit("failure")
+        });
+        assert_eq!(ahead, Ok(Variety::Ordinary), "{count}");
+
+        let mut own = None;
+        let seeded = check("F<=100 edge", move |context| {
+            let own = own.get_or_insert_with(|| {
+                Rng::new((0..count).fold(0, |seed, _| derive_seed(seed, context.rand())))
+            });
+            let number = own.uniform();
+            toss(context, number)
+        });
+        assert_eq!(seeded, Ok(Variety::IdenticalClones), "{count}");
+    }
 }
 
 #[test]

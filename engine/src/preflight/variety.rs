@@ -2,6 +2,8 @@
 
 use std::collections::BTreeSet;
 use std::ops::ControlFlow::{self, Break, Continue};
+use std::ops::Range;
+use std::rc::Rc;
 
 use serde::{Deserialize, Serialize};
 
@@ -9,6 +11,7 @@ use super::digest::Digest;
 use super::{Preflight, Stream, Subject, Variety, has_drawn};
 use crate::job::{Halt, Job, Workers};
 use crate::query::{Judge, Outcome};
+use crate::system::steering::{Move, Point, Scope, Tape};
 use crate::{Change, Fault, System, derive_seed};
 
 /// No further pair of runs starts after so many, or after so much effort.
@@ -20,6 +23,11 @@ const CLONE_EFFORT: u64 = 5_000;
 
 /// A future with fewer events is not worth cloning, and tells nothing.
 const SHORTEST_FUTURE: u64 = 3;
+
+/// A future is drawn ahead if, in its first so many steps, runs stay alike this many times as long when one draw is new
+/// as when all are.
+const LIKENESS: u64 = 200;
+const MORE_ALIKE: u64 = 2;
 
 /// So many clones that stray, from runs that never do, are no coincidence: whatever the chance
 /// of straying, this happens less than once in 1e9 times.
@@ -52,6 +60,8 @@ pub(super) struct Probed {
     plain: Future,
     /// `None` if the run ended with its first draw.
     clone: Option<Future>,
+    /// If the clone did not stray: see [`Probe::likeness`].
+    likeness: [u64; 2],
     effort: u64,
 }
 
@@ -68,14 +78,56 @@ impl Job for Probe {
             outcome = judge.step(system)?;
         }
         let (mut plain, mut clone) = (Future { outcome, ..Future::default() }, None);
+        let mut likeness = [0; 2];
         if outcome.is_none() {
+            let (drawn, before) = (system.chance().drawn(), judge.steps());
             let (checkpoint, clone_seed) = (system.save()?, derive_seed(seed, 0));
             system.apply(&Change::Reseed(clone_seed))?;
             let steps = clone.insert(follow(system, judge.clone(), clone_seed, self.length)?).steps;
             system.restore(&checkpoint)?;
             plain = follow(system, judge, seed, self.length.or(Some(steps)))?;
+            if drawn > 1 && clone.is_some_and(|clone| clone.digest == plain.digest) {
+                likeness = self.likeness(seed, drawn, before..before + plain.steps.min(LIKENESS), system)?;
+            }
         }
-        Ok(Probed { plain, clone, effort: system.effort() - began })
+        Ok(Probed { plain, clone, likeness, effort: system.effort() - began })
+    }
+}
+
+impl Probe {
+    /// For how many of these `steps` a run stays as it is if the `last` of its first draws is made anew, and if all are. Any
+    /// part of a seed changes as much as the whole does. A future that is drawn ahead has parts of its own.
+    fn likeness(
+        &self,
+        seed: u64,
+        last: u64,
+        steps: Range<u64>,
+        system: &mut dyn System,
+    ) -> Result<[u64; 2], Fault> {
+        let mut play = |from: Rc<Point>, scope, noise| {
+            let (mut judge, mut digest, mut hashes) =
+                (self.subject.judge(system)?, Digest::default(), Vec::new());
+            system.start(seed)?;
+            system.steering().swap_tape(Some(Tape::new(
+                from,
+                None,
+                Move::FRESH,
+                scope,
+                derive_seed(seed, noise),
+            )));
+            while judge.steps() < steps.end && judge.step(system)?.is_none() {
+                digest.absorb(system, judge.event(), |_| true);
+                digest.add(judge.event().time.to_bits());
+                hashes.extend((judge.steps() > steps.start).then_some(digest.hash));
+            }
+            let point = system.steering().swap_tape(None).map(Tape::into_point).unwrap_or_default();
+            Ok::<_, Fault>((Rc::new(point), hashes))
+        };
+        let (point, own) = play(Rc::default(), Scope::All, 1)?;
+        let alike = |(_, other): (_, Vec<u64>)| {
+            own.iter().zip(other).take_while(|(own, other)| *own == other).count() as u64
+        };
+        Ok([alike(play(point.clone(), Scope::Draw(last), 2)?), alike(play(point, Scope::All, 3)?)])
     }
 }
 
@@ -113,10 +165,12 @@ struct Probes {
     strayed: u64,
     longest: u64,
     drew: bool,
+    likeness: [u64; 2],
 }
 
 impl Probes {
-    fn add(&mut self, Probed { plain, clone, effort }: &Probed) {
+    fn add(&mut self, Probed { plain, clone, likeness, effort }: &Probed) {
+        self.likeness = [0, 1].map(|place| self.likeness[place] + likeness[place]);
         self.count += 1;
         self.effort += effort;
         let Some(clone) = clone else { return };
@@ -141,7 +195,8 @@ impl Probes {
 
     fn variety(&self) -> Variety {
         let seeded_apart = self.futures.len() >= 4 && 2 * self.futures.len() as u64 > self.count;
-        if self.strayed > 0 || self.longest < SHORTEST_FUTURE {
+        let is_drawn_ahead = self.likeness[0] > MORE_ALIKE * self.likeness[1] + self.count / 2;
+        if self.strayed > 0 || self.longest < SHORTEST_FUTURE || is_drawn_ahead {
             Variety::Ordinary
         } else if !self.drew || seeded_apart {
             Variety::IdenticalClones
@@ -170,7 +225,7 @@ impl Job for Process {
             digest.absorb(system, judge.event(), |_| true);
         }
         let plain = Future { digest: digest.hash, steps: judge.event().index, drew: false, outcome };
-        Ok(Probed { plain, clone: None, effort: system.effort() - began })
+        Ok(Probed { plain, clone: None, likeness: [0; 2], effort: system.effort() - began })
     }
 }
 

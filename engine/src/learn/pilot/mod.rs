@@ -8,7 +8,7 @@ pub(super) mod guided;
 pub(super) mod level;
 pub(super) mod scouts;
 pub(super) mod subset;
-mod timers;
+pub(super) mod timers;
 
 use serde::{Deserialize, Serialize};
 

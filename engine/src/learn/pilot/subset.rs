@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::chains::Chains;
 use super::scouts::Hits;
-use super::timers::{Hastened, draws_ahead, is_foregone};
+use super::timers::{Hastened, is_foregone};
 use crate::estimate::moves::Moves;
 use crate::estimate::player::{Player, Sample};
 use crate::estimate::subset::{Stage, has_timers};
@@ -15,6 +15,7 @@ use crate::query::Goal;
 use crate::score::Score;
 use crate::settings::samplers;
 use crate::settings::subset_pilot::*;
+use crate::settings::timers::FOREGONE;
 use crate::stats::Moments;
 use crate::system::steering::Side;
 use crate::{Fault, Recipe, System, derive_seed};
@@ -54,9 +55,11 @@ pub(in crate::learn) struct SubsetRun {
     pub gave_up: bool,
     /// Its effort ran out while runs were still going higher.
     pub is_cut_short: bool,
-    /// Whether it has taken a steep step that splitting cannot; and about the most that lies beyond its last.
+    /// Whether it has taken a step that was settled before it began; and about the most that lies beyond its last.
     pub has_foregone_step: bool,
     pub beyond: f64,
+    /// The part of its estimate that needs no rare draw.
+    pub ordinary: f64,
     /// The sites and sides far into which the moves have taken the draws of the hits.
     pub tails: BTreeSet<(String, Side)>,
     pub hits: Hits,
@@ -68,10 +71,7 @@ impl Job for SubsetPilot {
 
     fn run(&self, system: &mut dyn System, batch: u64) -> Result<SubsetRun, Fault> {
         let began = system.effort();
-        let mut player = Player::new(&self.goal, &self.score, derive_seed(self.seed, batch), system)?;
-        if self.suits == Suits::Timers && !draws_ahead(&mut player, self.max_effort, system)? {
-            return Ok(SubsetRun { gave_up: true, ..SubsetRun::default() });
-        }
+        let player = Player::new(&self.goal, &self.score, derive_seed(self.seed, batch), system)?;
         let mut population = Population {
             deadline: began.saturating_add(self.max_effort),
             suits: self.suits,
@@ -133,9 +133,15 @@ impl Population {
                 return Ok(());
             }
             ahead.retain(|sample| sample.peak.score >= score);
-            log_probability += libm::log(ahead.len() as f64 / runs as f64);
+            let step = ahead.len() as f64 / runs as f64;
+            log_probability += libm::log(step);
+            if !self.run.has_foregone_step && step <= FOREGONE / 2.0 && self.has_events_on_the_way() {
+                self.run.has_foregone_step = is_foregone(&mut self.chains, &ahead, score, system)?;
+            }
             if score == f64::INFINITY {
                 (self.run.log_probability, self.run.tails) = (Some(log_probability), tails(&ahead, system));
+                let ordinary = ahead.iter().filter(|hit| hit.rarest_draw().is_none()).count();
+                self.run.ordinary = libm::exp(log_probability) * ordinary as f64 / ahead.len() as f64;
                 self.chains.states = ahead;
                 return Ok(());
             }
@@ -250,9 +256,7 @@ impl Population {
             }
         }
         let hastened = hastened.filter(|hastened| hastened.accounts_for(ahead.len(), runs));
-        let is_steep = !ahead.is_empty() && (ahead.len() as f64) < STEEP * runs as f64;
-        self.run.has_foregone_step |=
-            hastened.is_some() || is_steep && is_foregone(&mut self.chains, &ahead, system)?;
+        self.run.has_foregone_step |= hastened.is_some();
         let Some(Hastened { timers, probability, ahead, witness }) = hastened else {
             return Ok((ahead, runs));
         };

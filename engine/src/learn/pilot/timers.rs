@@ -1,49 +1,71 @@
 //! Finds out whether timers take the chains of a pilot beyond their level, and which.
 
+use serde::{Deserialize, Serialize};
+
 use super::chains::Chains;
 use crate::estimate::player::{Player, Sample};
 use crate::estimate::timers::{Arrival, Hastener, Source, Timers};
+use crate::job::Job;
 use crate::learn::clusters::effective;
+use crate::query::Goal;
+use crate::score::Score;
 use crate::settings::subset_pilot::RUNS_BEFORE_TIMERS;
 use crate::settings::timers::*;
 use crate::system::steering::Side;
 use crate::{Fault, Recipe, System};
 
-/// Whether many draws change a run only some steps later, and a pilot could look for timers within this `effort`.
-pub(super) fn draws_ahead(player: &mut Player, effort: u64, system: &mut dyn System) -> Result<bool, Fault> {
-    let (mut delayed, mut affordable) = (0.0, effort * u64::from(SAMPLED_DRAWS) / RUNS_BEFORE_TIMERS as u64);
-    for _ in 0..SAMPLED_DRAWS {
-        let began = system.effort();
-        let run = player.fresh(system)?;
-        let Some(left) = affordable.checked_sub(system.effort() - began) else { return Ok(false) };
-        affordable = left;
-        let setting = (1 + player.rng.below(run.point.dimension().max(1)) as u64, player.rng.normal());
-        let (own, other) =
-            (player.course(&run, None, system)?.1, player.course(&run, Some(setting), system)?.1);
-        let drawn = own.partition_point(|step| step.drawn < setting.0);
-        let alike = own.iter().zip(&other).take_while(|(own, other)| own == other).count();
-        delayed += f64::from(own != other && alike >= drawn + DELAY);
-    }
-    Ok(delayed >= DELAYED * f64::from(SAMPLED_DRAWS))
+/// See [`crate::learn::draws_ahead`].
+#[derive(Serialize, Deserialize)]
+pub(in crate::learn) struct DrawsAhead {
+    pub goal: Goal,
+    pub score: Score,
+    pub effort: u64,
+    pub seed: u64,
 }
 
-/// Whether the runs `ahead` of the chains were bound to leave their level when they entered it. Splitting cannot take
-/// such a step any more often than plain runs do.
+impl Job for DrawsAhead {
+    const KIND: &'static str = "draws-ahead";
+    type Answer = bool;
+
+    fn run(&self, system: &mut dyn System, _batch: u64) -> Result<bool, Fault> {
+        let mut player = Player::new(&self.goal, &self.score, self.seed, system)?;
+        let (mut delayed, mut affordable) =
+            (0.0, self.effort * u64::from(SAMPLED_DRAWS) / RUNS_BEFORE_TIMERS as u64);
+        for _ in 0..SAMPLED_DRAWS {
+            let began = system.effort();
+            let run = player.fresh(system)?;
+            let Some(left) = affordable.checked_sub(system.effort() - began) else { return Ok(false) };
+            affordable = left;
+            let setting = (1 + player.rng.below(run.point.dimension().max(1)) as u64, player.rng.normal());
+            let (own, other) =
+                (player.course(&run, None, system)?.1, player.course(&run, Some(setting), system)?.1);
+            let drawn = own.partition_point(|step| step.drawn < setting.0);
+            let alike = own.iter().zip(&other).take_while(|(own, other)| own == other).count();
+            delayed += f64::from(own != other && alike > drawn);
+        }
+        Ok(delayed >= DELAYED * f64::from(SAMPLED_DRAWS))
+    }
+}
+
+/// Whether the runs `ahead` of the chains were bound to reach the `next` level when they entered the present one.
+/// Splitting cannot take such a step any more often than plain runs do, unless it sees why.
 pub(super) fn is_foregone(
     chains: &mut Chains,
     ahead: &[Sample],
+    next: f64,
     system: &mut dyn System,
 ) -> Result<bool, Fault> {
-    let (Chains { player, level, .. }, mut alike) = (chains, 0);
+    let (Chains { player, level, .. }, mut clones, mut alike) = (chains, 0.0, 0.0);
     for _ in 0..CLONES {
         let run = &ahead[player.rng.below(ahead.len())];
         let mut steps = player.course(run, None, system)?.1;
-        steps.truncate(steps.iter().take_while(|step| step.score <= *level).count());
-        if let Some(entry) = steps.iter().rev().take_while(|step| step.score == *level).last() {
-            alike += u32::from(player.branch(run, entry.drawn, system)?.peak.score > *level);
+        steps.truncate(steps.iter().take_while(|step| step.score < next).count());
+        if let Some(entry) = steps.iter().rev().take_while(|step| step.score >= *level).last() {
+            clones += 1.0;
+            alike += f64::from(player.branch(run, entry.drawn, system)?.peak.score >= next);
         }
     }
-    Ok(2 * alike > CLONES)
+    Ok(clones >= FEWEST_CLONES && alike >= FOREGONE * clones)
 }
 
 /// What came of bringing timers forward.
