@@ -277,10 +277,10 @@ pub mod timers {
     pub const SAMPLED_DRAWS: u32 = 120;
     pub const DELAYED: f64 = 0.1;
     /// A step is foregone if this part of the clones take it, and at most half as large a part of all runs. So many are
-    /// tried, of which so many must have stopped in the level.
+    /// tried, and so many must take it.
     pub const FOREGONE: f64 = 0.8;
-    pub const CLONES: u32 = 32;
-    pub const FEWEST_CLONES: f64 = 4.0;
+    pub const CLONES: usize = 32;
+    pub const FEWEST_CLONES: u32 = 4;
     /// A draw is one if it can lie so far out without effect.
     pub const LATE_END: f64 = 1e-9;
     /// The offsets from an edge are sampled in ranges that grow by this factor.

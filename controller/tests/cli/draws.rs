@@ -80,6 +80,11 @@ fn a_common_cause_on_a_quiet_event_list() {
 }
 
 #[test]
+fn a_failed_changeover_beside_failures_that_are_drawn_one_step_ahead() {
+    assert_finds("standby.c", "F dark", 1.580938e-6);
+}
+
+#[test]
 fn a_limit_state_that_many_variables_reach_by_their_spread() {
     assert_finds("imbalance.c", "F margin<0", 6.089889e-6);
 }

@@ -229,16 +229,10 @@ impl Inquiry {
         let Some(challenger) = challenger else { return Ok(holder) };
         let effort = ((holder.effort + challenger.effort) / TRIAL_SHARE).max(LEAST_TRIAL);
         let held = Trial::of(&holder.sampler, effort, workers)?;
-        // Without strata, splitting knows nothing of what is drawn ahead, and no trial is long enough to show that.
-        let foregone = challenger.foregone;
-        let is_too_steep = holder.sampler.leaps() && challenger.has_a_steep_step();
-        if !holder.has_strata()
-            && foregone.probability > SLIGHT * held.tally.mean()
-            && (is_too_steep || held.overlooks(foregone.probability))
-        {
-            (self.least, self.rival_route) =
-                (self.least.max(held.least()), self.rival_route.max(foregone.unfinished()));
-            return Ok(if foregone.stops_short { holder } else { challenger });
+        if holder.overlooks(&challenger, &held) {
+            self.least = self.least.max(held.least());
+            self.rival_route = self.rival_route.max(challenger.foregone.unfinished());
+            return Ok(if challenger.foregone.stops_short { holder } else { challenger });
         }
         // A challenger that expects no more than a sound holder has found can only win by being quicker.
         let is_confirmed = held.is_complete() && challenger.expected() < CONFIRMED * held.tally.mean();

@@ -10,6 +10,7 @@ use crate::estimate::subset::has_timers;
 use crate::estimate::{Profile, RouteWeights, Split, Tally};
 use crate::job::{Halt, Workers};
 use crate::learn::{Coverage, Foregone, Learned, PreparedSubset, ScoreMap};
+use crate::settings::learner::SLIGHT;
 use crate::settings::race::*;
 use crate::settings::samplers::STEEP;
 
@@ -84,8 +85,20 @@ impl Candidate {
         self.profile.as_ref().is_some_and(|profile| profile.steepest_step() < STEEP)
     }
 
-    pub fn has_strata(&self) -> bool {
+    fn has_strata(&self) -> bool {
         matches!(&self.sampler, Sampler::Split(split) if !split.strata.is_empty())
+    }
+
+    /// Whether it lacks the foregone route of a `rival`, given its `trial`. Without strata, splitting knows nothing of what
+    /// is drawn ahead. A few lucky runs may take the route all the same, so no comparison of means would show that.
+    pub fn overlooks(&self, rival: &Self, trial: &Trial) -> bool {
+        let (Foregone { probability, stops_short }, slight) = (rival.foregone, SLIGHT * trial.tally.mean());
+        let lacks_it = if stops_short {
+            trial.ordinary() < slight
+        } else {
+            probability > OVERLOOKED * trial.ordinary() || self.sampler.leaps() && rival.has_a_steep_step()
+        };
+        lacks_it && probability > slight && !self.has_strata()
     }
 
     /// What its pilots made of the answer, or 0.
@@ -124,10 +137,9 @@ impl Trial {
         self.tally.effective_hits() >= ENOUGH_HITS
     }
 
-    /// Whether it lacks a route without leaps that has this probability.
-    pub fn overlooks(&self, probability: f64) -> bool {
-        let ordinary = self.routes.ordinary() / self.tally.samples().max(1) as f64;
-        probability > OVERLOOKED * ordinary
+    /// The probability that it has found without leaps.
+    fn ordinary(&self) -> f64 {
+        self.routes.ordinary() / self.tally.samples().max(1) as f64
     }
 
     fn is_sound(&self) -> bool {

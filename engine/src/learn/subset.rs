@@ -29,11 +29,13 @@ pub struct Foregone {
 
 impl Foregone {
     fn of(runs: &[SubsetRun]) -> Self {
-        let stops_short = runs.iter().all(|run| run.log_probability.is_none());
+        let ordinary = runs.iter().map(|run| run.ordinary).fold(0.0, f64::max);
+        let stops_short =
+            ordinary == 0.0 && runs.iter().all(|run| run.log_probability.is_none() || run.is_starved);
         let probability = match stops_short {
             _ if runs.iter().all(|run| !run.has_foregone_step) => 0.0,
             true => runs.iter().map(|run| run.beyond).fold(1.0, f64::min),
-            false => runs.iter().map(|run| run.ordinary).fold(0.0, f64::max),
+            false => ordinary,
         };
         Self { probability, stops_short }
     }
@@ -134,7 +136,8 @@ pub fn prepare_subset(
     }
     let effort: u64 = runs.iter().map(|run| run.effort).sum();
     let foregone = Foregone::of(&runs);
-    let is_cut_short = foregone.stops_short && runs.iter().any(|run| run.is_cut_short);
+    let is_cut_short =
+        runs.iter().all(|run| run.log_probability.is_none()) && runs.iter().any(|run| run.is_cut_short);
     let hits = [0, 1].map(|place| std::mem::take(&mut runs[place].hits));
     let found = |run: &SubsetRun| run.log_probability.map_or(0.0, libm::exp);
     // A step whose timers a pilot has missed is slow, and its estimate may be far out.

@@ -24,10 +24,10 @@ const CLONE_EFFORT: u64 = 5_000;
 /// A future with fewer events is not worth cloning, and tells nothing.
 const SHORTEST_FUTURE: u64 = 3;
 
-/// A future is drawn ahead if, in its first so many steps, runs stay alike this many times as long when one draw is new
-/// as when all are.
+/// A future is drawn ahead if, in its first so many steps, runs more often stay alike longer with one new draw than with all
+/// new: by this factor, and so many more times. A seed does that less than once in 1,000 checks.
 const LIKENESS: u64 = 200;
-const MORE_ALIKE: u64 = 2;
+const MORE_ALIKE: [u64; 2] = [2, 8];
 
 /// So many clones that stray, from runs that never do, are no coincidence: whatever the chance
 /// of straying, this happens less than once in 1e9 times.
@@ -61,7 +61,7 @@ pub(super) struct Probed {
     /// `None` if the run ended with its first draw.
     clone: Option<Future>,
     /// If the clone did not stray: see [`Probe::likeness`].
-    likeness: [u64; 2],
+    likeness: i8,
     effort: u64,
 }
 
@@ -78,7 +78,7 @@ impl Job for Probe {
             outcome = judge.step(system)?;
         }
         let (mut plain, mut clone) = (Future { outcome, ..Future::default() }, None);
-        let mut likeness = [0; 2];
+        let mut likeness = 0;
         if outcome.is_none() {
             let (drawn, before) = (system.chance().drawn(), judge.steps());
             let (checkpoint, clone_seed) = (system.save()?, derive_seed(seed, 0));
@@ -95,15 +95,15 @@ impl Job for Probe {
 }
 
 impl Probe {
-    /// For how many of these `steps` a run stays as it is if the `last` of its first draws is made anew, and if all are. Any
-    /// part of a seed changes as much as the whole does. A future that is drawn ahead has parts of its own.
+    /// Its sign says whether a run stays as it is for more of these `steps` if the `last` of its first draws is made anew than if
+    /// all are. Any part of a seed changes as much as the whole does. A future that is drawn ahead has parts of its own.
     fn likeness(
         &self,
         seed: u64,
         last: u64,
         steps: Range<u64>,
         system: &mut dyn System,
-    ) -> Result<[u64; 2], Fault> {
+    ) -> Result<i8, Fault> {
         let mut play = |from: Rc<Point>, scope, noise| {
             let (mut judge, mut digest, mut hashes) =
                 (self.subject.judge(system)?, Digest::default(), Vec::new());
@@ -125,9 +125,9 @@ impl Probe {
         };
         let (point, own) = play(Rc::default(), Scope::All, 1)?;
         let alike = |(_, other): (_, Vec<u64>)| {
-            own.iter().zip(other).take_while(|(own, other)| *own == other).count() as u64
+            own.iter().zip(&other).take_while(|(own, other)| own == other).count() + usize::from(own == other)
         };
-        Ok([alike(play(point.clone(), Scope::Draw(last), 2)?), alike(play(point, Scope::All, 3)?)])
+        Ok(alike(play(point.clone(), Scope::Draw(last), 2)?).cmp(&alike(play(point, Scope::All, 3)?)) as i8)
     }
 }
 
@@ -165,12 +165,13 @@ struct Probes {
     strayed: u64,
     longest: u64,
     drew: bool,
+    /// How many had a likeness below 0, and how many above.
     likeness: [u64; 2],
 }
 
 impl Probes {
     fn add(&mut self, Probed { plain, clone, likeness, effort }: &Probed) {
-        self.likeness = [0, 1].map(|place| self.likeness[place] + likeness[place]);
+        self.likeness[usize::from(*likeness > 0)] += u64::from(*likeness != 0);
         self.count += 1;
         self.effort += effort;
         let Some(clone) = clone else { return };
@@ -195,7 +196,7 @@ impl Probes {
 
     fn variety(&self) -> Variety {
         let seeded_apart = self.futures.len() >= 4 && 2 * self.futures.len() as u64 > self.count;
-        let is_drawn_ahead = self.likeness[0] > MORE_ALIKE * self.likeness[1] + self.count / 2;
+        let is_drawn_ahead = self.likeness[1] > MORE_ALIKE[0] * self.likeness[0] + MORE_ALIKE[1];
         if self.strayed > 0 || self.longest < SHORTEST_FUTURE || is_drawn_ahead {
             Variety::Ordinary
         } else if !self.drew || seeded_apart {
@@ -225,7 +226,7 @@ impl Job for Process {
             digest.absorb(system, judge.event(), |_| true);
         }
         let plain = Future { digest: digest.hash, steps: judge.event().index, drew: false, outcome };
-        Ok(Probed { plain, clone: None, likeness: [0; 2], effort: system.effort() - began })
+        Ok(Probed { plain, clone: None, likeness: 0, effort: system.effort() - began })
     }
 }
 

@@ -2,6 +2,7 @@
 
 mod bins;
 mod chains;
+mod clones;
 pub(super) mod coordinate;
 pub(super) mod ensemble;
 pub(super) mod guided;

@@ -9,6 +9,7 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use super::chains::Chains;
+use super::clones::Clones;
 use crate::estimate::mixture::{BoundMixture, Coordinates, Mixture, coordinates};
 use crate::estimate::player::Sample;
 use crate::settings::scouts::*;
@@ -65,6 +66,8 @@ pub(in crate::learn) struct Hits {
     pub masked: Vec<Draws>,
     /// The part of the climbed ones that seem masked too, since their chains are slow.
     pub slow: f64,
+    /// Some scouts were bound to hit once they had entered the last level.
+    pub are_foregone: bool,
 }
 
 impl Hits {
@@ -87,7 +90,9 @@ impl Hits {
                 break;
             }
         }
+        let last_step = [chains.level, f64::INFINITY];
         (chains.player.mixture, chains.level) = (BoundMixture::default(), f64::INFINITY);
+        hits.are_foregone = Clones::of(&chains.states, last_step, &mut chains.player, system)?.some_follow();
         chains.sweep(MOVES, system)?;
 
         let scouts = chains.states.clone();

@@ -5,8 +5,9 @@ use std::collections::BTreeSet;
 use serde::{Deserialize, Serialize};
 
 use super::chains::Chains;
+use super::clones::Clones;
 use super::scouts::Hits;
-use super::timers::{Hastened, is_foregone};
+use super::timers::Hastened;
 use crate::estimate::moves::Moves;
 use crate::estimate::player::{Player, Sample};
 use crate::estimate::subset::{Stage, has_timers};
@@ -15,7 +16,7 @@ use crate::query::Goal;
 use crate::score::Score;
 use crate::settings::samplers;
 use crate::settings::subset_pilot::*;
-use crate::settings::timers::FOREGONE;
+use crate::settings::timers::{CLONES, FOREGONE};
 use crate::stats::Moments;
 use crate::system::steering::Side;
 use crate::{Fault, Recipe, System, derive_seed};
@@ -60,6 +61,8 @@ pub(in crate::learn) struct SubsetRun {
     pub beyond: f64,
     /// The part of its estimate that needs no rare draw.
     pub ordinary: f64,
+    /// Too few runs left its last level to show every way out of it.
+    pub is_starved: bool,
     /// The sites and sides far into which the moves have taken the draws of the hits.
     pub tails: BTreeSet<(String, Side)>,
     pub hits: Hits,
@@ -87,6 +90,7 @@ impl Job for SubsetPilot {
         if self.scouts && !population.run.gave_up && !population.run.stages.is_empty() {
             let halfway = population.run.stages[population.run.stages.len() / 2].score;
             population.run.hits = Hits::scout(&mut population.chains, halfway, system)?;
+            population.run.has_foregone_step |= population.run.is_starved && population.run.hits.are_foregone;
         }
         Ok(SubsetRun { effort: system.effort() - began, ..population.run })
     }
@@ -136,7 +140,9 @@ impl Population {
             let step = ahead.len() as f64 / runs as f64;
             log_probability += libm::log(step);
             if !self.run.has_foregone_step && step <= FOREGONE / 2.0 && self.has_events_on_the_way() {
-                self.run.has_foregone_step = is_foregone(&mut self.chains, &ahead, score, system)?;
+                let runs = (0..CLONES).map(|place| &ahead[place * ahead.len() / CLONES]);
+                let Chains { player, level, .. } = &mut self.chains;
+                self.run.has_foregone_step = Clones::of(runs, [*level, score], player, system)?.most_follow();
             }
             if score == f64::INFINITY {
                 (self.run.log_probability, self.run.tails) = (Some(log_probability), tails(&ahead, system));
@@ -257,6 +263,7 @@ impl Population {
         }
         let hastened = hastened.filter(|hastened| hastened.accounts_for(ahead.len(), runs));
         self.run.has_foregone_step |= hastened.is_some();
+        self.run.is_starved = hastened.is_none() && arrivals < FEWEST;
         let Some(Hastened { timers, probability, ahead, witness }) = hastened else {
             return Ok((ahead, runs));
         };

@@ -47,27 +47,6 @@ impl Job for DrawsAhead {
     }
 }
 
-/// Whether the runs `ahead` of the chains were bound to reach the `next` level when they entered the present one.
-/// Splitting cannot take such a step any more often than plain runs do, unless it sees why.
-pub(super) fn is_foregone(
-    chains: &mut Chains,
-    ahead: &[Sample],
-    next: f64,
-    system: &mut dyn System,
-) -> Result<bool, Fault> {
-    let (Chains { player, level, .. }, mut clones, mut alike) = (chains, 0.0, 0.0);
-    for _ in 0..CLONES {
-        let run = &ahead[player.rng.below(ahead.len())];
-        let mut steps = player.course(run, None, system)?.1;
-        steps.truncate(steps.iter().take_while(|step| step.score < next).count());
-        if let Some(entry) = steps.iter().rev().take_while(|step| step.score >= *level).last() {
-            clones += 1.0;
-            alike += f64::from(player.branch(run, entry.drawn, system)?.peak.score >= next);
-        }
-    }
-    Ok(clones >= FEWEST_CLONES && alike >= FOREGONE * clones)
-}
-
 /// What came of bringing timers forward.
 pub(super) struct Hastened {
     pub timers: Timers,
