@@ -85,6 +85,11 @@ fn a_failed_changeover_beside_failures_that_are_drawn_one_step_ahead() {
 }
 
 #[test]
+fn a_program_that_makes_all_its_draws_before_its_events() {
+    assert_finds("lamps.c", "F dead>=11", 5.934533e-7);
+}
+
+#[test]
 fn a_limit_state_that_many_variables_reach_by_their_spread() {
     assert_finds("imbalance.c", "F margin<0", 6.089889e-6);
 }

@@ -69,7 +69,7 @@ impl Inquiry {
             && events <= STATIC_EVENTS
             && let Some(score) = static_measure(question, goal, workers, effort(run))?
             && let Some(subset) = self.subset(question, goal, workers, score, Suits::Static, effort(run))?
-            && subset.foregone.unfinished() == 0.0
+            && subset.ascent.foregone.unfinished() == 0.0
         {
             return Ok(Some(self.adopt_on_probation(subset)));
         }
@@ -176,8 +176,8 @@ impl Inquiry {
         let mut prepare = |effort| self.subset(question, goal, workers, Score::Distance, Suits::Any, effort);
         if let Some(Exploration { probability, has_leapt, .. }) = found.as_ref().filter(|_| !is_lost(found)) {
             let needs_more = |subset: &Candidate| {
-                subset.is_cut_short && outdoes(subset, *probability)
-                    || *has_leapt && subset.foregone.unfinished() > SLIGHT * probability
+                subset.ascent.is_cut_short && outdoes(subset, *probability)
+                    || *has_leapt && subset.ascent.foregone.unfinished() > SLIGHT * probability
             };
             let brief = prepare(allowance.beside(effort))?;
             if !brief.as_ref().is_some_and(needs_more) {
@@ -231,8 +231,8 @@ impl Inquiry {
         let held = Trial::of(&holder.sampler, effort, workers)?;
         if holder.overlooks(&challenger, &held) {
             self.least = self.least.max(held.least());
-            self.rival_route = self.rival_route.max(challenger.foregone.unfinished());
-            return Ok(if challenger.foregone.stops_short { holder } else { challenger });
+            self.rival_route = self.rival_route.max(challenger.ascent.foregone.unfinished());
+            return Ok(if challenger.ascent.foregone.stops_short { holder } else { challenger });
         }
         // A challenger that expects no more than a sound holder has found can only win by being quicker.
         let is_confirmed = held.is_complete() && challenger.expected() < CONFIRMED * held.tally.mean();
@@ -278,7 +278,7 @@ impl Inquiry {
 
     /// Only scouts find a route that the learned score does not see.
     fn has_blind_spot_in(&self, candidate: &Candidate) -> bool {
-        self.has_blind_spot && !candidate.has_scouted
+        self.has_blind_spot && !candidate.ascent.has_scouted
     }
 
     fn adopt_on_probation(&mut self, subset: Candidate) -> Sampler {
@@ -288,7 +288,7 @@ impl Inquiry {
 
     pub fn adopt_candidate(&mut self, mut candidate: Candidate) -> Sampler {
         candidate.coverage.masked |= self.has_blind_spot_in(&candidate);
-        self.rival_route = self.rival_route.max(candidate.foregone.unfinished());
+        self.rival_route = self.rival_route.max(candidate.ascent.foregone.unfinished());
         let Candidate { sampler, score, coverage, profile, map, witness, .. } = candidate;
         (self.score, self.coverage, self.insight.landscape) = (Some(score.to_owned()), Some(coverage), map);
         self.insight.profile = profile.or(self.insight.profile.take());

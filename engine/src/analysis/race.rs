@@ -9,7 +9,7 @@ use crate::Recipe;
 use crate::estimate::subset::has_timers;
 use crate::estimate::{Profile, RouteWeights, Split, Tally};
 use crate::job::{Halt, Workers};
-use crate::learn::{Coverage, Foregone, Learned, PreparedSubset, ScoreMap};
+use crate::learn::{Ascent, Coverage, Foregone, Learned, PreparedSubset, ScoreMap};
 use crate::settings::learner::SLIGHT;
 use crate::settings::race::*;
 use crate::settings::samplers::STEEP;
@@ -19,11 +19,7 @@ pub(super) struct Candidate {
     pub sampler: Sampler,
     pub score: &'static str,
     pub coverage: Coverage,
-    /// It has looked for hits without its score.
-    pub has_scouted: bool,
-    /// Its pilots were still on their way, so it may lack a gradual route.
-    pub is_cut_short: bool,
-    pub foregone: Foregone,
+    pub ascent: Ascent,
     pub profile: Option<Profile>,
     pub map: Option<ScoreMap>,
     pub witness: Option<Recipe>,
@@ -37,9 +33,7 @@ impl From<Learned> for Candidate {
             sampler: Sampler::Split(split),
             score: LEARNED,
             coverage,
-            has_scouted: false,
-            is_cut_short: false,
-            foregone: Foregone::default(),
+            ascent: Ascent::default(),
             profile: None,
             map,
             witness: None,
@@ -49,30 +43,9 @@ impl From<Learned> for Candidate {
 }
 
 impl From<PreparedSubset> for Candidate {
-    fn from(prepared: PreparedSubset) -> Self {
-        let PreparedSubset {
-            subset,
-            profile,
-            coverage,
-            has_scouted,
-            is_cut_short,
-            foregone,
-            witness,
-            effort,
-        } = prepared;
+    fn from(PreparedSubset { subset, profile, coverage, ascent, witness, effort }: PreparedSubset) -> Self {
         let (score, sampler) = (kind_of(&subset.score), Sampler::Subset(subset));
-        Self {
-            sampler,
-            score,
-            coverage,
-            has_scouted,
-            is_cut_short,
-            foregone,
-            profile: Some(profile),
-            map: None,
-            witness,
-            effort,
-        }
+        Self { sampler, score, coverage, ascent, profile: Some(profile), map: None, witness, effort }
     }
 }
 
@@ -92,7 +65,8 @@ impl Candidate {
     /// Whether it lacks the foregone route of a `rival`, given its `trial`. Without strata, splitting knows nothing of what
     /// is drawn ahead. A few lucky runs may take the route all the same, so no comparison of means would show that.
     pub fn overlooks(&self, rival: &Self, trial: &Trial) -> bool {
-        let (Foregone { probability, stops_short }, slight) = (rival.foregone, SLIGHT * trial.tally.mean());
+        let (Foregone { probability, stops_short }, slight) =
+            (rival.ascent.foregone, SLIGHT * trial.tally.mean());
         let lacks_it = if stops_short {
             trial.ordinary() < slight
         } else {

@@ -220,6 +220,30 @@ fn timers_take_the_steep_steps_of_an_event_list() {
     }
 }
 
+/// Two like units show no time, so only one move in 100,000 makes their failures overlap. A common cause is as likely, and
+/// splitting would soon converge on that half alone.
+#[test]
+fn leaps_do_not_pass_for_the_whole_answer_beside_a_foregone_step() {
+    let (mut due, mut is_down) = (Vec::new(), [false; 2]);
+    let pair = move |context: &mut Context<'_>| {
+        while due.len() < 2 {
+            due.push(-5e4 * libm::log1p(-context.uniform()));
+        }
+        let next = Some(usize::from(due[1] < due[0])).filter(|&next| due[next] < 1000.0)?;
+        is_down[next] ^= true;
+        let is_common = is_down[next] && context.uniform() < 1e-5;
+        due[next] -= libm::log1p(-context.uniform()) * if is_down[next] { 0.5 } else { 5e4 };
+        context.set("down", is_down.iter().filter(|is_down| **is_down || is_common).count() as f64);
+        context.emit("change")
+    };
+    for seed in 1..=3 {
+        let question = Question { seed, ..question("F down>=2", 0.3) };
+        let Conclusion { interval: [low, high], .. } =
+            answer(&question, &mut workers(pair.clone(), 10_000_000));
+        assert!(high < 1.0 && (low..high).contains(&8e-7), "seed {seed}: [{low}, {high}]");
+    }
+}
+
 #[test]
 fn too_few_samples_are_not_trusted() {
     let question = question("F x>=30", 0.1);

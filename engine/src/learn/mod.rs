@@ -44,7 +44,7 @@ pub use leaps::Coverage;
 pub use learner::{ATTEMPTS, Exploration, Learned, Learner, Options};
 pub use pilot::subset::Suits;
 pub use score_map::{ScoreMap, Span};
-pub use subset::{Foregone, PreparedSubset, draws_ahead, guess_measure, pilot_runs, prepare_subset};
+pub use subset::{Ascent, Foregone, PreparedSubset, draws_ahead, guess_measure, pilot_runs, prepare_subset};
 
 use crate::job::wire::Kind;
 

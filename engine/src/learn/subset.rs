@@ -19,6 +19,16 @@ use crate::settings::timers::DISCORD;
 use crate::system::steering::Proposal;
 use crate::{Recipe, Rng};
 
+/// What the pilots tell of the routes that a sampler may lack. The default is for one that has had none.
+#[derive(Clone, Copy, Default)]
+pub struct Ascent {
+    /// Scouts have looked for hits without the score.
+    pub has_scouted: bool,
+    /// With more effort, the levels might lead further.
+    pub is_cut_short: bool,
+    pub foregone: Foregone,
+}
+
 /// A route without leaps on which some step is settled before it begins, as in an event list.
 #[derive(Clone, Copy, Default)]
 pub struct Foregone {
@@ -51,11 +61,7 @@ pub struct PreparedSubset {
     pub subset: Subset,
     pub profile: Profile,
     pub coverage: Coverage,
-    /// Scouts have looked for hits without the score.
-    pub has_scouted: bool,
-    /// With more effort, the levels might lead further.
-    pub is_cut_short: bool,
-    pub foregone: Foregone,
+    pub ascent: Ascent,
     pub witness: Option<Recipe>,
     pub effort: u64,
 }
@@ -197,9 +203,7 @@ pub fn prepare_subset(
             tree_limit: None,
             seed: rng.next_u64(),
         },
-        has_scouted: fit.has_hits(),
-        is_cut_short,
-        foregone,
+        ascent: Ascent { has_scouted: fit.has_hits(), is_cut_short, foregone },
         witness: best.witness.or(leaps.take_witness()),
         effort: effort + leaps.effort + fitting,
         coverage: Coverage { masked, ..leaps.coverage },
