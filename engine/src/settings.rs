@@ -446,8 +446,6 @@ pub mod samplers {
 
 /// The trials of two samplers.
 pub mod race {
-    /// A trial lacks a route if a pilot makes it this many times as likely as all that are like it.
-    pub const OVERLOOKED: f64 = 10.0;
     /// A trial ends early once it is worth so many hits.
     pub const ENOUGH_HITS: f64 = 50.0;
     /// A trial that is worth fewer can show that another is too low, but no more.

@@ -67,11 +67,8 @@ impl Candidate {
     pub fn overlooks(&self, rival: &Self, trial: &Trial) -> bool {
         let (Foregone { probability, stops_short }, slight) =
             (rival.ascent.foregone, SLIGHT * trial.tally.mean());
-        let lacks_it = if stops_short {
-            trial.ordinary() < slight
-        } else {
-            probability > OVERLOOKED * trial.ordinary() || self.sampler.leaps() && rival.has_a_steep_step()
-        };
+        let is_too_steep = !stops_short && self.sampler.leaps() && rival.has_a_steep_step();
+        let lacks_it = trial.ordinary() < slight || is_too_steep;
         lacks_it && probability > slight && !self.has_strata()
     }
 

@@ -119,7 +119,9 @@ impl Population {
                 return Ok(());
             };
             let mut moves = self.chains.moves.clone();
-            moves.shares = self.shares(score);
+            // Timers leave too few crossings to tune by, and small steps alone would keep a chain beyond its level for long.
+            let is_timed = self.run.stages.last().is_some_and(|stage| stage.timers.is_some());
+            moves.shares = if is_timed { Vec::new() } else { self.shares(score) };
             let thinning = self.thinning(&moves.shares, &ahead, runs);
             self.made.clear();
             if let Some(stage) = self.run.stages.last_mut() {
@@ -262,7 +264,6 @@ impl Population {
             }
         }
         let hastened = hastened.filter(|hastened| hastened.accounts_for(ahead.len(), runs));
-        self.run.has_foregone_step |= hastened.is_some();
         self.run.is_starved = hastened.is_none() && arrivals < FEWEST;
         let Some(Hastened { timers, probability, ahead, witness }) = hastened else {
             return Ok((ahead, runs));

@@ -118,7 +118,7 @@ fn worth(arrivals: &[Arrival]) -> f64 {
 fn used(sources: Vec<Source>, arrivals: &[Arrival]) -> Vec<Source> {
     let narrowed = |(place, source)| {
         let timers = arrivals.iter().map(|arrival| arrival.timer).filter(|timer| timer.source == place);
-        Some(Source { latest: timers.map(|timer| timer.age).max()? * 3 / 2 + 4, ..source })
+        Some(Source { latest: timers.map(|timer| timer.age).max()? * 2 + 8, ..source })
     };
     sources.into_iter().enumerate().filter_map(narrowed).collect()
 }
