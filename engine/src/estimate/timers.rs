@@ -15,6 +15,7 @@ use serde::{Deserialize, Serialize};
 
 use super::player::{Player, Sample, Step};
 use crate::settings::timers::*;
+use crate::stats::normal_quantile;
 use crate::system::chance::pick;
 use crate::system::steering::Side;
 use crate::{Fault, Site, System};
@@ -231,7 +232,10 @@ impl Hastener<'_> {
 impl Timer {
     /// Its index in this run, and the coordinate with this probability between it and the late end.
     fn setting(self, sample: &Sample, value: f64) -> (u64, f64) {
-        (sample.point.index(self.site, self.place), self.side.normal(value.min(1.0f64.next_down())))
+        (
+            sample.point.index(self.site, self.place),
+            -self.side.sign() * normal_quantile(value.min(1.0f64.next_down())),
+        )
     }
 }
 

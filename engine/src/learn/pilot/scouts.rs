@@ -14,6 +14,7 @@ use crate::estimate::mixture::{BoundMixture, Coordinates, Mixture, coordinates};
 use crate::estimate::player::Sample;
 use crate::settings::scouts::*;
 use crate::settings::subset_pilot::STATIC_EVENTS;
+use crate::stats::normal_quantile;
 use crate::system::steering::{Leap, Region};
 use crate::{Fault, System};
 
@@ -51,8 +52,8 @@ impl Draws {
     /// Whether some draw lies in this band or beyond it.
     pub fn reach(&self, Leap { site, domain, region }: &Leap) -> bool {
         let Region::Band { side, .. } = *region else { return false };
-        let edge = side.normal(region.reach(*domain));
-        self.0.get(site).is_some_and(|draws| draws.iter().any(|x| side.sign() * (x - edge) >= 0.0))
+        let edge = -normal_quantile(region.reach(*domain));
+        self.0.get(site).is_some_and(|draws| draws.iter().any(|x| side.sign() * x >= edge))
     }
 }
 

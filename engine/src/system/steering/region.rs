@@ -4,8 +4,6 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
-use crate::stats::normal_quantile;
-
 /// What kind of value a draw has. Each is uniform over its kind, and is held in a `u64`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub enum Domain {
@@ -28,11 +26,6 @@ pub enum Side {
 
 impl Side {
     pub const BOTH: [Self; 2] = [Self::Lower, Self::Upper];
-
-    /// The standard normal with this probability beyond it.
-    pub fn normal(self, beyond: f64) -> f64 {
-        self.sign() * -normal_quantile(beyond)
-    }
 
     /// That of its normals.
     pub fn sign(self) -> f64 {
